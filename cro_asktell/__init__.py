@@ -3,14 +3,15 @@
 The names below and ``cro_asktell.plot`` are the public interface. Every other module is private.
 """
 
+from . import moved as _moved  # noqa: F401
 from . import plot as plot
 from .algorithms import ACRO, HPCRO, MCRO, OCRO, RCCRO, AdaptiveCollision, Catalytic
 from .driver import Result, maximize, minimize
 from .errors import CheckpointError, SpaceExhausted
 from .optimizer import Optimizer
+from .record import Trial
 from .space import Choice, Float, Int, Normal
 from .study import open_study
-from .trial import Trial
 
 __version__ = "0.1.0"
 

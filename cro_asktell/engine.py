@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .algorithms import Algorithm, resolve
+from .algorithms import REACTORS, Algorithm, make_reactor, resolve
+from .algorithms.options import own_operators
 from .catalyst import likely_best
 from .chemistry import Outcome
 from .gate import Gate
-from .ledger import Ledger
+from .record import ADDED, Ledger, Record, Trial
 from .space import Array, Params, Space
-from .trial import ADDED, Record, Trial
 
 # Of the ways to set the parents of an enqueued conditional parameter, this many are considered.
 MOST_PATTERNS = 64
@@ -42,13 +42,13 @@ class Engine:
         """Without ``search_state`` the search is rebuilt from the records."""
         self.space, self.settings = space, settings
         self._options = resolve(settings.algorithm)
-        self.runs_user_code = settings.feasible is not None or bool(self._options._own_operators)
+        self.runs_user_code = settings.feasible is not None or bool(own_operators(self._options))
         self._build(records, queue, search_state)
 
     def _build(
         self, records: Iterable[Record], queue: Iterable[dict[Any, Any]], search_state: dict[str, Any] | None
     ) -> None:
-        settings, remembers = self.settings, self._options._remembers_points
+        settings, remembers = self.settings, REACTORS[type(self._options)].REMEMBERS_POINTS
         self.queue = list(queue)
         sign = 1.0 if settings.direction == "minimize" else -1.0
         self.ledger = Ledger(self.space, sign, modelled=remembers or settings.noisy)
@@ -58,7 +58,7 @@ class Engine:
         self._admits = None if self._gate.is_open else self._gate.admits
         # The count of trials is part of the seed, so that a rebuilt search does not replay the first one's points.
         rng = np.random.default_rng([settings.seed, len(self.ledger.records)])
-        self.search = self._options._reactor(self.ledger.archive, rng, settings.budget, settings.noisy)
+        self.search = make_reactor(self._options, self.ledger.archive, rng, settings.budget, settings.noisy)
         if search_state is not None:
             self.search.restore(search_state)
             return

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .errors import SpaceExhausted
-from .ledger import Ledger, point_key
+from .record.ledger import Ledger, point_key
 from .space import Array, Params
 
 # A predicate that refuses this many random points is taken to refuse all.

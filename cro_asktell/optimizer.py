@@ -11,13 +11,13 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from . import checkpoint, checks
-from .algorithms import Algorithm, resolve
+from . import checks, storage
+from .algorithms import Algorithm, needs_budget, resolve
 from .engine import Engine, Settings
 from .errors import SpaceExhausted
+from .record import ADDED, Record, Trial, Trials
 from .space import Dimension, Params, Space, SpaceLike
 from .space.matching import same
-from .trial import ADDED, Record, Trial, Trials
 
 Direction: TypeAlias = Literal["minimize", "maximize"]
 Predicate: TypeAlias = Callable[[Params], Any]
@@ -268,11 +268,11 @@ class Optimizer:
         A file that holds anything other than what this optimizer last read or wrote there is replaced only
         with ``overwrite=True``.
         """
-        target = checkpoint.real_path(path)
-        with checkpoint.locked(target), self._lock:
+        target = storage.real_path(path)
+        with storage.locked(target), self._lock:
             if not overwrite:
-                checkpoint.refuse_if_changed(target, self._fingerprints.get(target))
-            self._fingerprints[target] = checkpoint.write(target, checkpoint.to_document(self._engine))
+                storage.refuse_if_changed(target, self._fingerprints.get(target))
+            self._fingerprints[target] = storage.write(target, storage.to_document(self._engine))
 
     @classmethod
     def load(
@@ -289,9 +289,9 @@ class Optimizer:
         beyond JSON and tuples, the ``feasible`` predicate, and an ``algorithm`` with operators of your own.
         """
         checks.optional_function("feasible", feasible)
-        target = checkpoint.real_path(path)
-        document, fingerprint = checkpoint.read(target)
-        engine = checkpoint.from_document(document, os.fspath(path), space, feasible, algorithm)
+        target = storage.real_path(path)
+        document, fingerprint = storage.read(target)
+        engine = storage.from_document(document, os.fspath(path), space, feasible, algorithm)
         return cls._around(engine, {target: fingerprint})
 
     def __getstate__(self) -> dict[str, Any]:
@@ -299,7 +299,7 @@ class Optimizer:
         with self._lock:
             space: Mapping[str, Dimension] | Sequence[Dimension] = self.space
             return {
-                "document": checkpoint.to_document(self._engine),
+                "document": storage.to_document(self._engine),
                 "space": dict(space) if isinstance(space, Mapping) else space,
                 "feasible": self._engine.settings.feasible,
                 "algorithm": self.algorithm,
@@ -308,7 +308,7 @@ class Optimizer:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         given = state["space"], state["feasible"], state["algorithm"]
-        self._attach(checkpoint.from_document(state["document"], "the pickle", *given), state["fingerprints"])
+        self._attach(storage.from_document(state["document"], "the pickle", *given), state["fingerprints"])
 
     def __repr__(self) -> str:
         best = self.best
@@ -349,7 +349,7 @@ def _checked_budget(budget: Any, algorithm: str | Algorithm) -> int | None:
     options = resolve(algorithm)
     if budget is not None:
         return checks.integer("budget", budget, 1)
-    if options._needs_budget:
+    if needs_budget(options):
         raise ValueError(f"{type(options).__name__} paces itself by the number of evaluations; give a budget")
     return None
 

@@ -14,10 +14,10 @@ import numpy as np
 
 from . import checks
 from .optimizer import Optimizer
+from .record import Record
 from .space import Float, Int
 from .space.axes import ChoiceAxis, GridAxis
 from .space.space import entries
-from .trial import Record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

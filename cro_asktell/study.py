@@ -4,11 +4,11 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from . import checkpoint
+from . import storage
 from .algorithms import Algorithm
 from .optimizer import Optimizer, PathLike, Predicate
+from .record import Trial
 from .space import SpaceLike
-from .trial import Trial
 
 
 @contextmanager
@@ -23,9 +23,9 @@ def open_study(
 
     Others wait while the block runs, so evaluate outside it. The keywords are those of ``Optimizer.load``.
     """
-    target = checkpoint.real_path(path)
-    checkpoint.require_file(target)
-    with checkpoint.locked(target):
+    target = storage.real_path(path)
+    storage.require_file(target)
+    with storage.locked(target):
         optimizer = Optimizer.load(target, space=space, feasible=feasible, algorithm=algorithm)
         successors: list[tuple[Optimizer, Sequence[Trial]]] = []
         optimizer._successors, opened = successors, dict(optimizer._fingerprints)

@@ -148,7 +148,7 @@ def _ablated(change: Callable[[], Any], run: Run) -> Params | None:
 
 
 def _constants(module: str, **values: Any) -> Solver:
-    return partial(_ablated, lambda: patch.multiple(f"cro_asktell.algorithms.catalytic.{module}", **values))
+    return partial(_ablated, lambda: patch.multiple(f"cro_asktell.algorithms.default.{module}", **values))
 
 
 OURS: dict[str, Solver] = {

@@ -1,17 +1,32 @@
 """The algorithms by name. Each file holds one: its options, which reaction comes next, and its operators."""
 
+from typing import Any
+
+import numpy as np
+
 from .. import checks
-from .acro import ACRO
-from .adaptive_collision import AdaptiveCollision
-from .catalytic import Catalytic
-from .hpcro import HPCRO
-from .mcro import MCRO
-from .ocro import OCRO
+from ..catalyst import Archive
+from ..chemistry import Reactor
+from .acro import ACRO, ACROReactor
+from .adaptive_collision import AdaptiveCollision, AdaptiveCollisionReactor
+from .default import Catalytic, CatalyticReactor
+from .hpcro import HPCRO, HPCROReactor
+from .mcro import MCRO, MCROReactor
+from .ocro import OCRO, OCROReactor
 from .options import Algorithm
-from .rccro import RCCRO
+from .rccro import RCCRO, RCCROReactor
 
 __all__ = ["ACRO", "HPCRO", "MCRO", "OCRO", "RCCRO", "AdaptiveCollision", "Algorithm", "Catalytic", "resolve"]
 
+REACTORS: dict[type[Algorithm], Any] = {
+    Catalytic: CatalyticReactor,
+    RCCRO: RCCROReactor,
+    AdaptiveCollision: AdaptiveCollisionReactor,
+    ACRO: ACROReactor,
+    HPCRO: HPCROReactor,
+    OCRO: OCROReactor,
+    MCRO: MCROReactor,
+}
 NAMED: dict[str, Algorithm] = {
     "catalytic": Catalytic(),
     "rccro1": RCCRO(),
@@ -25,14 +40,27 @@ NAMED: dict[str, Algorithm] = {
     "mcro": MCRO(),
 }
 # Study files hold these names.
-OPTION_CLASSES: dict[str, type[Algorithm]] = {type(options).__name__: type(options) for options in NAMED.values()}
+OPTION_CLASSES: dict[str, type[Algorithm]] = {cls.__name__: cls for cls in REACTORS}
 
 
 def resolve(algorithm: str | Algorithm) -> Algorithm:
     if isinstance(algorithm, str):
         return NAMED[checks.one_of("algorithm", algorithm, NAMED)]
-    if type(algorithm) not in OPTION_CLASSES.values():
+    if type(algorithm) not in REACTORS:
         raise TypeError(
             f"algorithm must be a name or an options object such as RCCRO(), got {checks.describe(algorithm)}"
         )
     return algorithm
+
+
+def needs_budget(options: Algorithm) -> bool:
+    return bool(REACTORS[type(options)].needs_budget(options))
+
+
+def make_reactor(
+    options: Algorithm, archive: Archive, rng: np.random.Generator, budget: int | None, noisy: bool
+) -> Reactor:
+    if isinstance(options, Catalytic):
+        return CatalyticReactor(archive, rng, budget, noisy=noisy, catalyst=options.catalyst)
+    published: Reactor = REACTORS[type(options)](options, archive.geometry, rng, budget)
+    return published

@@ -29,6 +29,10 @@ class ACROReactor(PublishedReactor["ACRO"]):
         self._successes = [0]
         self._period_results = 0
 
+    @staticmethod
+    def needs_budget(options: "ACRO") -> bool:
+        return True
+
     def default_step_share(self) -> float:
         return 0.5  # eq. 9
 
@@ -97,9 +101,3 @@ class ACRO(Published):
     change_rate: float = 1e-4
     synthesis: str | Callable[[Array, Array, np.random.Generator], Any] = "select"
     decomposition: Callable[[Array, Array, np.random.Generator], Any] | None = None
-
-    _reactor_class = ACROReactor
-
-    @property
-    def _needs_budget(self) -> bool:
-        return True

@@ -10,6 +10,10 @@ FEWEST_MOLECULES = 2
 
 
 class AdaptiveCollisionReactor(RCCROReactor["AdaptiveCollision"]):
+    @staticmethod
+    def needs_budget(options: "AdaptiveCollision") -> bool:
+        return options.collision_rate is None
+
     def collision_rate(self) -> float:
         """Eq. 4, a logistic curve written so that it cannot overflow."""
         if self.options.collision_rate is not None:
@@ -48,15 +52,9 @@ class AdaptiveCollision(RCCRO):
     collision_rate: float | None = None  # type: ignore[assignment]
     second_step: bool = True
 
-    _reactor_class = AdaptiveCollisionReactor
-
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.population < FEWEST_MOLECULES:
             raise ValueError(
                 f"AdaptiveCollision: population must be at least {FEWEST_MOLECULES}, got {self.population}"
             )
-
-    @property
-    def _needs_budget(self) -> bool:
-        return self.collision_rate is None

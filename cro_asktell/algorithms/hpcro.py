@@ -78,5 +78,3 @@ class HPCRO(Tuned):
     inertia: float = 0.729
     cognitive_weight: float = 1.49445
     social_weight: float = 1.49445
-
-    _reactor_class = HPCROReactor

@@ -52,5 +52,3 @@ class MCRO(RCCRO):
 
     step_decay: float = 0.99
     mutation_index: float = 20.0
-
-    _reactor_class = MCROReactor

@@ -54,5 +54,3 @@ class OCROReactor(TunedReactor["OCRO"]):
 @dataclass(frozen=True, kw_only=True)
 class OCRO(Tuned):
     """The two ineffective collisions, and at ``collision_rate`` an orthogonal crossover of ten evaluations."""
-
-    _reactor_class = OCROReactor

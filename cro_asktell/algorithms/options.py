@@ -3,13 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import partial
-from typing import Any, ClassVar
-
-import numpy as np
+from typing import Any
 
 from .. import checks
-from ..catalyst import Archive
-from ..chemistry import Reactor
 
 # Sums over a population of such energies still fit a float.
 LARGEST_ENERGY = 1e303
@@ -58,23 +54,12 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
 
 @dataclass(frozen=True, kw_only=True)
 class Algorithm:
-    _reactor_class: ClassVar[type[Reactor]]
-    # Whether the search looks at earlier points. Such a search never repeats one, unless results are noisy.
-    _remembers_points: ClassVar[bool] = False
-
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
             if value is not None or field.default is not None:
                 object.__setattr__(self, field.name, _CHECKS[field.name](f"{type(self).__name__}: {field.name}", value))
 
-    @property
-    def _needs_budget(self) -> bool:
-        return False
 
-    @property
-    def _own_operators(self) -> list[str]:
-        return [field.name for field in fields(self) if callable(getattr(self, field.name))]
-
-    def _reactor(self, archive: Archive, rng: np.random.Generator, budget: int | None, noisy: bool) -> Reactor:
-        raise NotImplementedError
+def own_operators(options: Algorithm) -> list[str]:
+    return [field.name for field in fields(options) if callable(getattr(options, field.name))]

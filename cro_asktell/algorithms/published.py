@@ -7,7 +7,6 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from ..catalyst import Archive
 from ..chemistry import DECOMPOSITION, INTER_MOLECULAR, ON_WALL, SYNTHESIS, Molecule, Outcome, Reactor, operators
 from ..space import Array, Geometry
 from .options import LARGEST_ENERGY, Algorithm
@@ -27,10 +26,6 @@ class Published(Algorithm):
     energy_offset: float | None = None
     boundary: str = "reflect"
     neighbour: Callable[[Array, Array, np.random.Generator], Any] | None = None
-
-    def _reactor(self, archive: Archive, rng: np.random.Generator, budget: int | None, noisy: bool) -> Reactor:
-        reactor_class: Any = self._reactor_class
-        return reactor_class(self, archive.geometry, rng, budget)  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -53,8 +53,6 @@ class RCCRO(Tuned):
     synthesis: str | Callable[[Array, Array, np.random.Generator], Any] = "select"
     decomposition: Callable[[Array, Array, np.random.Generator], Any] | None = None
 
-    _reactor_class = RCCROReactor
-
     @classmethod
     def category(cls, number: int, /, **overrides: Any) -> Self:
         """The paper's parameters for unimodal (1), multimodal (2) or low-dimensional multimodal (3) functions."""

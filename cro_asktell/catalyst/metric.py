@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ..freezing import saved
 from ..space import Array
-from ..state import saved
 
 # The logarithms of the kernel's length, the weights of its quadratic and its bowl, and its noise.
 PRIOR = np.array([0.4, 0.0, 0.0, -5.0])

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..freezing import saved
 from ..space import Array
-from ..state import saved
 from . import acquisition, process
 from .archive import COMPLETE, FAILED, PENDING, Archive, Rows
 from .values import Scale, scaled_constraints, warped

@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..state import saved
+from ..freezing import saved
 from .vessel import Vessel
 
 MOST_ENTRIES = 200

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..freezing import saved
 from ..space import Array
-from ..state import saved
 
 ON_WALL = "on-wall"
 DECOMPOSITION = "decomposition"

@@ -12,8 +12,8 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
+from ..freezing import freeze, thaw
 from ..space import Array, Geometry
-from ..state import freeze, thaw
 from .history import History
 from .molecule import Molecule, Outcome, Reaction
 from .vessel import Vessel
@@ -28,6 +28,8 @@ MOST_REFUSALS = 100
 class Reactor(ABC):
     # Raise it when the saved state changes. Studies saved before then get a search rebuilt from their trials.
     STATE_VERSION: ClassVar[int] = 1
+    # Whether the search looks at earlier points. Such a search never repeats one, unless results are noisy.
+    REMEMBERS_POINTS: ClassVar[bool] = False
     # The attributes that make up the state. A subclass adds its own.
     SAVED: ClassVar[tuple[str, ...]] = (
         "vessel",
@@ -57,6 +59,10 @@ class Reactor(ABC):
         self._outside: dict[int, str] = {}
 
     # What an algorithm supplies
+
+    @staticmethod
+    def needs_budget(options: Any) -> bool:
+        return False
 
     @abstractmethod
     def founders_needed(self) -> int: ...

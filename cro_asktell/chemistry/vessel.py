@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..state import saved
+from ..freezing import saved
 from . import law
 from .molecule import Molecule, Outcome
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import click
 
-from .. import __version__, checkpoint
+from .. import __version__, storage
 from .. import plot as pictures
 from ..algorithms import NAMED
 from ..optimizer import Optimizer
-from ..trial import Trial
+from ..record import Trial
 from . import output
 from .messages import counted, say, warn
 from .numbers import NumberReader, looks_like_number
@@ -64,8 +64,8 @@ def init(
         algorithm=algorithm,
         noisy=noisy,
     )
-    with checkpoint.locked(path := checkpoint.real_path(study)):
-        if checkpoint.fingerprint_of(path) is not None:
+    with storage.locked(path := storage.real_path(study)):
+        if storage.fingerprint_of(path) is not None:
             raise ValueError(f"{study} already exists; choose another name, or go on with it through ask or run")
         optimizer.save(path)
     say(f"Created {study} with {counted(len(dimensions), 'parameter')}, to {optimizer.direction} the value.")

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..optimizer import Optimizer
+from ..record import Trial
 from ..space.space import entries
-from ..trial import Trial
 from .cells import plain, protected, to_cell
 from .columns import NOTES, Columns
 

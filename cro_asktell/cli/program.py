@@ -19,8 +19,8 @@ from ..driver.progress import Progress
 from ..driver.sharing import SharedStudy
 from ..driver.workers import ExecutorWorkers
 from ..optimizer import Optimizer
+from ..record import Trial
 from ..space import Params
-from ..trial import Trial
 from . import reaper
 from .messages import say, shortened
 from .template import Template

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..optimizer import Optimizer
+from ..record import ADDED, Record
 from ..space import Space
 from ..space.axes import ChoiceAxis
 from ..space.space import entries
-from ..trial import ADDED, Record
 from .files import fold
 from .numbers import Number, NumberReader, looks_like_number
 

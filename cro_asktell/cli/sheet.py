@@ -4,10 +4,10 @@ import math
 from typing import Any
 
 from ..optimizer import Optimizer
+from ..record import Record
 from ..space.axes import Axis, ChoiceAxis, GridAxis
 from ..space.matching import same
 from ..space.space import entries
-from ..trial import Record
 from .cells import ChoiceReader, bare_text, is_number
 from .columns import ID, VALUE, Column, Columns
 from .files import fold

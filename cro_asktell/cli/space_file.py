@@ -8,8 +8,8 @@ import tomllib
 import unicodedata
 from typing import Any
 
-from ..checkpoint.setup import DIMENSIONS
 from ..space import Dimension
+from ..storage.setup import DIMENSIONS
 from . import files
 from .messages import Problems, suggestion
 

@@ -5,8 +5,8 @@ from collections import Counter
 from typing import Any, get_args
 
 from ..optimizer import Optimizer
+from ..record import State
 from ..space.space import entries
-from ..trial import State
 from .cells import bare_text
 from .columns import labels
 from .messages import shortened

@@ -6,13 +6,13 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
 
-from .. import checkpoint as files
 from .. import checks
+from .. import storage as files
 from ..algorithms import Algorithm
 from ..errors import CheckpointError
 from ..optimizer import Direction, Optimizer, PathLike, Predicate
+from ..record import Trial
 from ..space import Params, SpaceLike
-from ..trial import Trial
 from .loop import Callback, Loop
 from .objective import Objective
 from .progress import Progress

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import SpaceExhausted
 from ..optimizer import Optimizer
-from ..trial import Trial
+from ..record import Trial
 from .interrupts import interrupts_deferred
 from .objective import Answer, Evaluate
 from .progress import Progress

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..optimizer import Optimizer
-from ..trial import Trial
+from ..record import Trial
 
 
 def _someone_is_watching() -> bool:

@@ -5,11 +5,11 @@ import math
 import time
 from collections.abc import Iterator
 
-from .. import checkpoint
+from .. import storage
 from ..errors import CheckpointError
 from ..optimizer import Optimizer
+from ..record import ADDED, Record, Trial
 from ..space.matching import same
-from ..trial import ADDED, Record, Trial
 from .interrupts import interrupts_deferred
 from .objective import Answer
 from .presence import Presence, living_tokens
@@ -78,7 +78,7 @@ class SharedStudy(PrivateStudy):
         handed out before the start.
         """
         super().__init__(optimizer)
-        self._path, self._adopt_unowned, self._always_save = checkpoint.real_path(path), adopt_unowned, always_save
+        self._path, self._adopt_unowned, self._always_save = storage.real_path(path), adopt_unowned, always_save
         self._presence = Presence(self._path)
         self._started, self._saving_seconds = time.monotonic(), 0.0
         self._put_off = False
@@ -147,9 +147,9 @@ class SharedStudy(PrivateStudy):
     def _synchronized(self) -> Iterator[None]:
         optimizer = self.optimizer
         # In this order, Ctrl-C still ends a wait for a lock that someone keeps.
-        with checkpoint.locked(self._path), interrupts_deferred():
+        with storage.locked(self._path), interrupts_deferred():
             with self._timed():
-                on_disk = checkpoint.fingerprint_of(self._path)
+                on_disk = storage.fingerprint_of(self._path)
                 if on_disk not in (None, optimizer._fingerprints.get(self._path)):
                     self._merge()
             yield

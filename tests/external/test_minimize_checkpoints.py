@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import cro_asktell as cro
-from cro_asktell import checkpoint
+from cro_asktell import storage
 from cro_asktell.driver import sharing
 
 SPACE = {"x": cro.Float(-5, 5)}
@@ -31,14 +31,14 @@ def run(path):
 @pytest.fixture
 def clock(monkeypatch):
     """The loop's time passes only when a test says so, and by ``cost`` for each save."""
-    clock, write = types.SimpleNamespace(now=0.0, cost=0.0, saves=0), checkpoint.write
+    clock, write = types.SimpleNamespace(now=0.0, cost=0.0, saves=0), storage.write
 
     def timed_write(*arguments):
         clock.now, clock.saves = clock.now + clock.cost, clock.saves + 1
         return write(*arguments)
 
     monkeypatch.setattr(sharing, "time", types.SimpleNamespace(monotonic=lambda: clock.now))
-    monkeypatch.setattr(checkpoint, "write", timed_write)
+    monkeypatch.setattr(storage, "write", timed_write)
     return clock
 
 
@@ -220,7 +220,7 @@ def test_two_runs_share_a_budget_and_one_finishes_what_the_other_left(run, path,
 
 @pytest.mark.skipif(threading.current_thread() is not threading.main_thread(), reason="signals need the main thread")
 def test_ctrl_c_in_the_middle_of_a_save_waits_for_it(run, path, clock, monkeypatch):
-    write, previous = checkpoint.write, signal.signal(signal.SIGINT, signal.default_int_handler)
+    write, previous = storage.write, signal.signal(signal.SIGINT, signal.default_int_handler)
     written = []
 
     def interrupted_write(target, document):
@@ -229,7 +229,7 @@ def test_ctrl_c_in_the_middle_of_a_save_waits_for_it(run, path, clock, monkeypat
         written.append(len(document["trials"]))
         return write(target, document)
 
-    monkeypatch.setattr(checkpoint, "write", interrupted_write)
+    monkeypatch.setattr(storage, "write", interrupted_write)
     try:
         with pytest.raises(KeyboardInterrupt):
             run(lambda params: 1.0, budget=9)

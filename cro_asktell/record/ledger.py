@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from .catalyst import Archive
-from .space import Array, Space
+from ..catalyst import Archive
+from ..space import Array, Space
 from .trial import ADDED, Record
 
 

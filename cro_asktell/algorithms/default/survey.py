@@ -9,7 +9,7 @@ import numpy as np
 from ...catalyst import WideModel
 from ...chemistry import DECOMPOSITION, INTER_MOLECULAR, ON_WALL, SYNTHESIS, Admits, Molecule
 from ...space import Array
-from .setting import Setting, best_first, first_admitted
+from .problem import Problem, best_first, first_admitted
 
 ON_WALL_PRODUCTS, OTHER_PRODUCTS = 40, 10
 # On-wall steps are log-uniform between these shares of the range: the catalyst picks the scale.
@@ -27,11 +27,11 @@ class Source(NamedTuple):
     reactants: list[Molecule]
 
 
-def collide(setting: Setting, points: Array, scale: float = 1.0, broad_share: float = 0.5) -> Array:
+def collide(problem: Problem, points: Array, scale: float = 1.0, broad_share: float = 0.5) -> Array:
     """An on-wall product of each row: one coordinate moves, and often a few more, or half, or all of them."""
-    geometry, rng, count = setting.geometry, setting.rng, len(points)
+    geometry, rng, count = problem.geometry, problem.rng, len(points)
     broad = rng.random((count, 1)) < broad_share
-    share = np.where(broad, rng.integers(1, 3, (count, 1)) / 2, rng.integers(0, 2, (count, 1)) / setting.size)
+    share = np.where(broad, rng.integers(1, 3, (count, 1)) / 2, rng.integers(0, 2, (count, 1)) / problem.size)
     chance = rng.random(points.shape)
     movable = geometry.active(points) & (geometry.counts > 1)
     chance[np.arange(count), np.where(movable, chance, 2).argmin(axis=1)] = -1
@@ -48,52 +48,52 @@ def collide(setting: Setting, points: Array, scale: float = 1.0, broad_share: fl
     return products
 
 
-def scatter(setting: Setting, point: Array, count: int) -> Array:
+def scatter(problem: Problem, point: Array, count: int) -> Array:
     """Decomposition: about half of the coordinates are drawn anew, or all of them."""
-    rng, fresh = setting.rng, setting.geometry.sample(setting.rng, count)
+    rng, fresh = problem.rng, problem.geometry.sample(problem.rng, count)
     return np.where(rng.random(fresh.shape) < rng.integers(1, 3, (count, 1)) / 2, fresh, point)
 
 
-def merge(setting: Setting, first: Array, second: Array, count: int) -> Array:
+def merge(problem: Problem, first: Array, second: Array, count: int) -> Array:
     """Synthesis by probabilistic select."""
-    return np.where(setting.rng.random((count, len(first))) < 0.5, first, second)
+    return np.where(problem.rng.random((count, len(first))) < 0.5, first, second)
 
 
-def _deflect(setting: Setting, first: Array, second: Array, count: int) -> Array:
+def _deflect(problem: Problem, first: Array, second: Array, count: int) -> Array:
     """An inter-molecular product lies on the line through both molecules."""
-    on_line = first + 0.7 * setting.rng.standard_normal((count, 1)) * (first - second)
-    return np.where(setting.geometry.choice, first, on_line)
+    on_line = first + 0.7 * problem.rng.standard_normal((count, 1)) * (first - second)
+    return np.where(problem.geometry.choice, first, on_line)
 
 
 class Survey:
     def __init__(
-        self, setting: Setting, molecules: list[Molecule], lead: Array, room: range, overdue: list[str]
+        self, problem: Problem, molecules: list[Molecule], lead: Array, room: range, overdue: list[str]
     ) -> None:
         """``molecules`` come best first. ``room`` holds the sizes that the population may take.
 
         If a kind of reaction in ``overdue`` is possible, only its products compete.
         """
         self._overdue = overdue
-        self._setting, self._molecules, self._lead, self._room = setting, molecules, lead, room
+        self._setting, self._molecules, self._lead, self._room = problem, molecules, lead, room
 
     def _vigorous(self, count: int) -> Iterator[tuple[Source, Array]]:
-        setting, molecules = self._setting, self._molecules
+        problem, molecules = self._setting, self._molecules
         for index, molecule in enumerate(molecules):
             if len(molecules) > 1:
-                other = molecules[(index + setting.rng.integers(1, len(molecules))) % len(molecules)]
-                yield Source(INTER_MOLECULAR, [molecule, other]), _deflect(setting, molecule.point, other.point, count)
+                other = molecules[(index + problem.rng.integers(1, len(molecules))) % len(molecules)]
+                yield Source(INTER_MOLECULAR, [molecule, other]), _deflect(problem, molecule.point, other.point, count)
                 if len(molecules) - 1 in self._room:
-                    yield Source(SYNTHESIS, [molecule, other]), merge(setting, molecule.point, other.point, count)
+                    yield Source(SYNTHESIS, [molecule, other]), merge(problem, molecule.point, other.point, count)
             if len(molecules) + 1 in self._room:
-                yield Source(DECOMPOSITION, [molecule]), scatter(setting, molecule.point, count)
+                yield Source(DECOMPOSITION, [molecule]), scatter(problem, molecule.point, count)
 
     def catalysed(
         self, model: WideModel, boldness: float, admits: Admits | None, fixed: Array | None
     ) -> tuple[Source, Array] | None:
-        setting, molecules = self._setting, self._molecules
+        problem, molecules = self._setting, self._molecules
 
         def finished(points: Array) -> Array:
-            return setting.geometry.canonical(points if fixed is None else np.where(np.isnan(fixed), points, fixed))
+            return problem.geometry.canonical(points if fixed is None else np.where(np.isnan(fixed), points, fixed))
 
         groups = list(self._vigorous(OTHER_PRODUCTS))
         if overdue := [group for group in groups if group[0].kind in self._overdue]:
@@ -101,7 +101,7 @@ class Survey:
         else:
             # Kinetic energy may have carried the best molecule away from the best point.
             starts = [self._lead, *(molecule.point for molecule in molecules)]
-            blocks = np.split(collide(setting, np.repeat(starts, ON_WALL_PRODUCTS, axis=0)), len(starts))
+            blocks = np.split(collide(problem, np.repeat(starts, ON_WALL_PRODUCTS, axis=0)), len(starts))
             groups += [
                 (Source(ON_WALL, [one]), block) for one, block in zip([molecules[0], *molecules], blocks, strict=True)
             ]
@@ -111,23 +111,23 @@ class Survey:
         for halvings in range(1, REFINING_ROUNDS + 1):
             distinct = np.unique(-scores, return_index=True)[1]
             parents = np.repeat(distinct[:REFINED], REFINING_PRODUCTS)
-            products = finished(collide(setting, candidates[parents], 0.5**halvings))
+            products = finished(collide(problem, candidates[parents], 0.5**halvings))
             candidates, scores = np.vstack([candidates, products]), np.append(scores, model.score(products, boldness))
             sources += [sources[parent] for parent in parents]
         chosen = first_admitted(candidates, best_first(scores), admits)
         return None if chosen is None else (sources[chosen], candidates[chosen].copy())
 
     def blind(self, admits: Admits | None) -> tuple[Source, Array] | None:
-        setting = self._setting
-        options = list(self._vigorous(1)) if setting.rng.random() < BLIND_VARIETY else []
-        options = [options[index] for index in setting.rng.permutation(len(options))]
+        problem = self._setting
+        options = list(self._vigorous(1)) if problem.rng.random() < BLIND_VARIETY else []
+        options = [options[index] for index in problem.rng.permutation(len(options))]
         for attempt in range(BLIND_PRODUCTS + len(options)):
             if attempt < len(options):
                 source, product = options[attempt]
             else:
                 source = Source(ON_WALL, self._molecules[:1])
-                product = collide(setting, self._lead[None], broad_share=0.1 * attempt)
-            point = setting.geometry.canonical(product)[0]
+                product = collide(problem, self._lead[None], broad_share=0.1 * attempt)
+            point = problem.geometry.canonical(product)[0]
             if admits is None or admits(point):
                 return source, point
         return None

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...catalyst import LocalModel, Metric
 from ...chemistry import Admits, Outcome
+from ...freezing import saved
 from ...space import Array
-from ...state import saved
 from .descent import Descent
 from .heat import Heat
-from .setting import Setting
+from .problem import Problem
 
 # How fast the metric follows the likelihood. A hot round brings several results, and well spread ones.
 DESCENT_RATE, HOT_RATE = 0.05, 0.3
@@ -68,31 +68,31 @@ class Basin:
     recent: tuple[float, ...] = ()
 
     @classmethod
-    def around(cls, setting: Setting, number: int, molecule: int, best: Outcome) -> "Basin":
+    def around(cls, problem: Problem, number: int, molecule: int, best: Outcome) -> "Basin":
         return cls(
-            number, molecule, best, Descent.first(setting), Metric.plain(setting.size if setting.modelled else 0)
+            number, molecule, best, Descent.first(problem), Metric.plain(problem.size if problem.modelled else 0)
         )
 
-    def is_spent(self, setting: Setting, overall_best: Outcome) -> bool:
+    def is_spent(self, problem: Problem, overall_best: Outcome) -> bool:
         if self.heat is None:
-            return self.descent.is_spent(setting)
+            return self.descent.is_spent(problem)
         if self.heat.is_spent():
             return True
-        if setting.noisy:
+        if problem.noisy:
             return False
-        axes, narrow = len(setting.fine) + 2, self.heat.cloud.step < NARROW_STEP / 10
+        axes, narrow = len(problem.fine) + 2, self.heat.cloud.step < NARROW_STEP / 10
         patience = axes * self.heat.effort * (NARROW_PATIENCE if narrow else PATIENCE)
         lag = self.best.loss / 2 - overall_best.loss / 2
         hopeless = len(self.recent) == RECENT and max(self.recent) / 2 - self.best.loss / 2 < HOPELESS_SPREAD * lag
         polished = self.descent.misses > NARROW_PATIENCE * axes and self.descent.radius < NARROW_STEP
         return self.idle > patience or hopeless or polished
 
-    def learn(self, setting: Setting, move: Move, outcome: Outcome) -> None:
+    def learn(self, problem: Problem, move: Move, outcome: Outcome) -> None:
         usable = math.isfinite(outcome.loss)
         improved = usable and outcome.rank < self.best.rank
         self.idle, self.unlearnt = 0 if improved else self.idle + 1, min(self.unlearnt + 1, MOST_UNLEARNT)
         if move.length is not None:
-            self.descent.learn(setting, improved, move.length)
+            self.descent.learn(problem, improved, move.length)
             self.news |= improved
         elif self.heat is not None and move.sample is not None:
             self.heat.measured.append((move.sample, outcome))
@@ -100,77 +100,77 @@ class Basin:
         if improved:
             self.best, self.descent.misses = outcome, 0
 
-    def jump_to(self, setting: Setting, outcome: Outcome) -> None:
+    def jump_to(self, problem: Problem, outcome: Outcome) -> None:
         """A better point was found by other means."""
         self.descent.misses, self.idle, self.news, self.first_trial = 0, 0, True, 0
-        offset = (outcome.point - self.best.point)[setting.fine]
+        offset = (outcome.point - self.best.point)[problem.fine]
         self.descent.radius = max(self.descent.radius, float(np.linalg.norm(offset)) / 2, RESTART_RADIUS)
         self.best = outcome
 
-    def descend(self, setting: Setting, admits: Admits | None) -> tuple[Array, Move] | None:
-        if setting.modelled:
-            model = LocalModel(setting.archive, self.best.point, self.metric, self.first_trial)
+    def descend(self, problem: Problem, admits: Admits | None) -> tuple[Array, Move] | None:
+        if problem.modelled:
+            model = LocalModel(problem.archive, self.best.point, self.metric, self.first_trial)
             if self.unlearnt:
                 self.unlearnt -= 1
                 decay = DESCENT_DECAY if self.heat is None else 0.0
-                model.teach(self.metric, setting.fine_among_movable, DESCENT_RATE, decay)
+                model.teach(self.metric, problem.fine_among_movable, DESCENT_RATE, decay)
             model.anticipate_pending()
-            found = self.descent.catalysed(setting, self.best.point, model, admits)
+            found = self.descent.catalysed(problem, self.best.point, model, admits)
         else:
-            found = self.descent.blind(setting, self.best.point, admits)
+            found = self.descent.blind(problem, self.best.point, admits)
         if found is None:
             self.descent.misses += 10
             return None
         return found[0], Move(self.number, length=found[1])
 
-    def polish(self, setting: Setting, admits: Admits | None) -> tuple[Array, Move] | None:
+    def polish(self, problem: Problem, admits: Admits | None) -> tuple[Array, Move] | None:
         """The descent alone, starting at the cloud's width."""
         if not self.polishing:
-            self.polishing, self.descent = True, Descent(self._cloud_radius(setting))
-        return self.descend(setting, admits)
+            self.polishing, self.descent = True, Descent(self._cloud_radius(problem))
+        return self.descend(problem, admits)
 
-    def heat_step(self, setting: Setting, admits: Admits | None) -> tuple[Array, Move] | None:
+    def heat_step(self, problem: Problem, admits: Admits | None) -> tuple[Array, Move] | None:
         """The next product of the hot molecule, or of the descent between its rounds."""
         heat = self.heat
         assert heat is not None
         self.polishing = False
         if self.descents_due and heat.to_hand_out <= 0:
             self.descents_due -= 1
-            if (descended := self.descend(setting, admits)) is not None:
+            if (descended := self.descend(problem, admits)) is not None:
                 return descended
             self.descents_due = 0
-        if heat.to_hand_out <= 0 or heat.round_is_over(setting):
-            self._next_round(setting, heat)
-        found = heat.next_product(setting, self.best.point, admits)
+        if heat.to_hand_out <= 0 or heat.round_is_over(problem):
+            self._next_round(problem, heat)
+        found = heat.next_product(problem, self.best.point, admits)
         if found is None:  # the cloud has shrunk onto points that are known, or sits where the predicate refuses
-            self.idle += 10 * len(setting.fine)
+            self.idle += 10 * len(problem.fine)
             return None
         return found[0], Move(self.number, sample=found[1])
 
-    def _next_round(self, setting: Setting, heat: Heat) -> None:
-        base, model, over = self.best.point, None, heat.round_is_over(setting)
-        columns = np.flatnonzero(setting.fine_among_movable)
-        if setting.modelled:
-            centre = setting.geometry.clip(setting.with_fine(base, heat.cloud.centre[None]))[0]
-            model = LocalModel(setting.archive, centre, self.metric, self.first_trial)
+    def _next_round(self, problem: Problem, heat: Heat) -> None:
+        base, model, over = self.best.point, None, heat.round_is_over(problem)
+        columns = np.flatnonzero(problem.fine_among_movable)
+        if problem.modelled:
+            centre = problem.geometry.clip(problem.with_fine(base, heat.cloud.centre[None]))[0]
+            model = LocalModel(problem.archive, centre, self.metric, self.first_trial)
         if over:
             if self.news:
-                heat.measured.append((base[setting.fine], self.best))
-            heat.end_round(setting, base, model)
+                heat.measured.append((base[problem.fine], self.best))
+            heat.end_round(problem, base, model)
             if self.news and heat.doubt < TRUSTED_DOUBT:
-                heat.cloud.centre = base[setting.fine]
+                heat.cloud.centre = base[problem.fine]
             self.news = False
             if model is not None:
-                model.teach(self.metric, setting.fine_among_movable, HOT_RATE, 0.0)
+                model.teach(self.metric, problem.fine_among_movable, HOT_RATE, 0.0)
                 self.metric.lean_towards(heat.cloud.root, columns, CLOUD_PULL * heat.doubt)
-        heat.draw(setting, base, model)
-        if over and model is not None and not setting.noisy:
-            self.descents_due = int(DESCENTS_PER_ROUND * max(0, 1 - heat.doubt / HOPELESS_DOUBT) + setting.rng.random())
-            reach = self._cloud_radius(setting)
+        heat.draw(problem, base, model)
+        if over and model is not None and not problem.noisy:
+            self.descents_due = int(DESCENTS_PER_ROUND * max(0, 1 - heat.doubt / HOPELESS_DOUBT) + problem.rng.random())
+            reach = self._cloud_radius(problem)
             self.descent.radius = min(max(self.descent.radius, RADIUS_RANGE[0] * reach), RADIUS_RANGE[1] * reach)
 
-    def _cloud_radius(self, setting: Setting) -> float:
+    def _cloud_radius(self, problem: Problem) -> float:
         """In the terms of the descent."""
         assert self.heat is not None
-        transform = self.metric.transform[:, setting.fine_among_movable]
+        transform = self.metric.transform[:, problem.fine_among_movable]
         return self.heat.cloud.step * float(np.linalg.norm(transform @ self.heat.cloud.root))

@@ -10,12 +10,13 @@ from typing import Any, get_args
 import numpy as np
 
 from .. import checks
-from ..algorithms import Algorithm, resolve
+from ..algorithms import REACTORS, Algorithm, needs_budget, resolve
+from ..algorithms.options import own_operators
 from ..engine import Engine, Settings
 from ..errors import CheckpointError
+from ..record import Record, State
 from ..space import Params, Space, SpaceLike
 from ..space.axes import ChoiceAxis
-from ..trial import Record, State
 from . import setup
 from .values import from_json, to_json
 
@@ -184,14 +185,14 @@ def _settings(
         options = resolve(algorithm)
         if checks.flag("predicate", stored["predicate"]) and feasible is None:
             raise CheckpointError(f"{source} cannot hold the study's predicate; pass it again as feasible=")
-        if given_options is None and options._own_operators:
+        if given_options is None and own_operators(options):
             raise CheckpointError(
-                f"{source} cannot hold your own {' and '.join(options._own_operators)} operator; "
+                f"{source} cannot hold your own {' and '.join(own_operators(options))} operator; "
                 "pass the options again as algorithm="
             )
         if given_options is not None and setup.algorithm_to_json(given_options) != setup.algorithm_to_json(options):
             raise CheckpointError(f"{source} was run with the algorithm {stored['algorithm']!r}, not with {given!r}")
-        optional_budget = stored["budget"] is None and not options._needs_budget
+        optional_budget = stored["budget"] is None and not needs_budget(options)
         return Settings(
             budget=None if optional_budget else checks.integer("budget", stored["budget"], 1),
             seed=checks.integer("seed", stored["seed"], 0),
@@ -209,7 +210,7 @@ def _search_state(document: dict[str, Any], source: str, settings: Settings) -> 
         search = _typed("search", document["search"], dict | None)
         if search is None:
             return None
-        if checks.integer("version", search["version"]) != resolve(settings.algorithm)._reactor_class.STATE_VERSION:
+        if checks.integer("version", search["version"]) != REACTORS[type(resolve(settings.algorithm))].STATE_VERSION:
             return None
         if search["checksum"] != _checksum(search["state"]):
             raise ValueError("the checksum does not match")

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...catalyst import LocalModel
 from ...chemistry import Admits
+from ...freezing import saved
 from ...space import Array
-from ...state import saved
-from .setting import Setting, best_first, first_admitted
+from .problem import Problem, best_first, first_admitted
 
 # As a share of the range, on each axis.
 FIRST_STEP = 0.22
@@ -31,38 +31,38 @@ class Descent:
     misses: int = 0
 
     @classmethod
-    def first(cls, setting: Setting) -> "Descent":
-        return cls(FIRST_STEP * math.sqrt(len(setting.fine)))
+    def first(cls, problem: Problem) -> "Descent":
+        return cls(FIRST_STEP * math.sqrt(len(problem.fine)))
 
-    def is_spent(self, setting: Setting) -> bool:
-        return self.radius < SMALLEST_RADIUS or self.misses > (20 if setting.modelled else 60) + 8 * len(setting.fine)
+    def is_spent(self, problem: Problem) -> bool:
+        return self.radius < SMALLEST_RADIUS or self.misses > (20 if problem.modelled else 60) + 8 * len(problem.fine)
 
-    def learn(self, setting: Setting, improved: bool, length: float) -> None:
+    def learn(self, problem: Problem, improved: bool, length: float) -> None:
         """``length`` is that of the step whose result has come in."""
         self.misses = 0 if improved else self.misses + 1
-        if not setting.modelled:
+        if not problem.modelled:
             self.radius *= BLIND_GROWTH if improved else BLIND_GROWTH**-0.25
         elif improved:
             self.radius = max(0.9 * self.radius, 2 * length)
         else:
-            self.radius *= 1 - SHRINKAGE / math.sqrt(len(setting.fine))
-        self.radius = min(self.radius, setting.longest_step * math.sqrt(len(setting.fine)))
+            self.radius *= 1 - SHRINKAGE / math.sqrt(len(problem.fine))
+        self.radius = min(self.radius, problem.longest_step * math.sqrt(len(problem.fine)))
 
-    def blind(self, setting: Setting, start: Array, admits: Admits | None) -> tuple[Array, float] | None:
-        size = len(setting.fine)
+    def blind(self, problem: Problem, start: Array, admits: Admits | None) -> tuple[Array, float] | None:
+        size = len(problem.fine)
         for attempt in range(8):
-            step = setting.rng.standard_normal((1, size)) * self.radius * 1.5**attempt / math.sqrt(size)
-            point = setting.geometry.canonical(setting.with_fine(start, start[setting.fine] + step))[0]
+            step = problem.rng.standard_normal((1, size)) * self.radius * 1.5**attempt / math.sqrt(size)
+            point = problem.geometry.canonical(problem.with_fine(start, start[problem.fine] + step))[0]
             if admits is None or admits(point):
                 return point, self.radius
         return None
 
     def catalysed(
-        self, setting: Setting, start: Array, model: LocalModel, admits: Admits | None
+        self, problem: Problem, start: Array, model: LocalModel, admits: Admits | None
     ) -> tuple[Array, float] | None:
         """The product, and the length of the step to it."""
-        geometry, rng, movable = setting.geometry, setting.rng, np.array(setting.geometry.movable)
-        free = setting.fine_among_movable & geometry.active(start[None])[0, movable]
+        geometry, rng, movable = problem.geometry, problem.rng, np.array(problem.geometry.movable)
+        free = problem.fine_among_movable & geometry.active(start[None])[0, movable]
         if not (size := int(free.sum())):
             return None
         columns, transform = movable[free], model.transform[:, free]

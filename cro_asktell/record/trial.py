@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias, overload
 
-from .space import Params
-from .space.matching import same
+from ..space import Params
+from ..space.matching import same
 
 State: TypeAlias = Literal["pending", "complete", "failed", "cancelled"]
 

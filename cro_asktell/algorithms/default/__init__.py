@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from ...catalyst import Archive
-from ...chemistry import Reactor
 from ..options import Algorithm
 from .reactor import CatalyticReactor
+
+__all__ = ["Catalytic", "CatalyticReactor"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,9 +13,3 @@ class Catalytic(Algorithm):
     """The default. ``catalyst=False`` does without the models, for objectives that cost less than they do."""
 
     catalyst: bool = True
-
-    _reactor_class = CatalyticReactor
-    _remembers_points = True
-
-    def _reactor(self, archive: Archive, rng: np.random.Generator, budget: int | None, noisy: bool) -> Reactor:
-        return CatalyticReactor(archive, rng, budget, noisy=noisy, catalyst=self.catalyst)

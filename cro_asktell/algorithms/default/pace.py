@@ -3,7 +3,7 @@
 import math
 
 from .basin import Basin
-from .setting import MOST_MODELLED_AXES, Setting
+from .problem import MOST_MODELLED_AXES, Problem
 
 # A hot molecule needs this many evaluations, for each fine axis and at least, to overtake a descent.
 HOT_BUDGET = (40, 300)
@@ -30,38 +30,38 @@ def evaluations_left(budget: int | None, spent: int) -> float:
     return budget - spent if budget is not None and spent < budget else math.inf
 
 
-def survey_share(setting: Setting, basin: Basin, results: int, left: float) -> float:
-    if setting.noisy or not setting.continuous:
+def survey_share(problem: Problem, basin: Basin, results: int, left: float) -> float:
+    if problem.noisy or not problem.continuous:
         return SURVEY_SHARE if basin.heat is None else HOT_SURVEY_SHARE
     if basin.heat is not None:
         return 0.0
     if results < min(OPENING, left):
         return SURVEY_SHARE
-    return LATE_SURVEY_SHARE if left == math.inf or not setting.modelled else 0.0
+    return LATE_SURVEY_SHARE if left == math.inf or not problem.modelled else 0.0
 
 
-def survey_boldness(setting: Setting, budget: int | None, spent: int) -> float:
+def survey_boldness(problem: Problem, budget: int | None, spent: int) -> float:
     """Exploring pays only if evaluations are left to use what it finds, so the last cycle ends with the budget."""
-    boldest = BOLDEST_IF_COARSE + (BOLDEST_IF_FINE - BOLDEST_IF_COARSE) * len(setting.fine) / setting.size
+    boldest = BOLDEST_IF_COARSE + (BOLDEST_IF_FINE - BOLDEST_IF_COARSE) * len(problem.fine) / problem.size
     share_left = ((budget or 0) - spent - 1) % CYCLE / CYCLE
     return float(GREEDIEST * (boldest / GREEDIEST) ** share_left)
 
 
-def time_for_heat(setting: Setting, basin: Basin, results: int, left: float) -> bool:
-    axes = len(setting.fine)
+def time_for_heat(problem: Problem, basin: Basin, results: int, left: float) -> bool:
+    axes = len(problem.fine)
     if left < LEAST_HOT_RUN * axes:
         return False
-    if basin.descent.is_spent(setting):
+    if basin.descent.is_spent(problem):
         return True
-    if not setting.modelled:  # on hundreds of axes a cloud learns too slowly to beat a plain descent
-        return setting.size <= MOST_MODELLED_AXES
-    per_axis, least = LATE_HOT_START if setting.noisy or left == math.inf else HOT_START
+    if not problem.modelled:  # on hundreds of axes a cloud learns too slowly to beat a plain descent
+        return problem.size <= MOST_MODELLED_AXES
+    per_axis, least = LATE_HOT_START if problem.noisy or left == math.inf else HOT_START
     return left + results >= max(HOT_BUDGET[0] * axes, HOT_BUDGET[1]) and results >= max(per_axis * axes, least)
 
 
-def cooling_horizon(setting: Setting, effort: float, left: float) -> float:
-    return min(left, HORIZON * max(len(setting.fine), 4) * effort)
+def cooling_horizon(problem: Problem, effort: float, left: float) -> float:
+    return min(left, HORIZON * max(len(problem.fine), 4) * effort)
 
 
-def time_to_polish(setting: Setting, left: float) -> bool:
-    return left <= POLISH * len(setting.fine) and setting.modelled and not setting.noisy
+def time_to_polish(problem: Problem, left: float) -> bool:
+    return left <= POLISH * len(problem.fine) and problem.modelled and not problem.noisy

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...freezing import saved
 from ...space import Array
-from ...state import saved
 
 MOST_CORRELATED_AXES = 100
 

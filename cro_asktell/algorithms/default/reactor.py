@@ -22,7 +22,7 @@ from . import pace, survey
 from .basin import Basin, Move
 from .design import design_size, latin_hypercube
 from .heat import Heat
-from .setting import MOST_MODELLED_AXES, Setting, first_admitted
+from .problem import MOST_MODELLED_AXES, Problem, first_admitted
 from .survey import Survey
 
 FIRST_POPULATION, POPULATION_RANGE = 3, range(2, 6)
@@ -43,13 +43,14 @@ LEAVING, LEAVING_PRODUCTS = "leaving", 20
 
 
 class CatalyticReactor(Reactor):
+    REMEMBERS_POINTS = True
     SAVED = (*Reactor.SAVED, "_design", "_best", "_recent", "_tuning", "_basin", "_surveyed")
 
     def __init__(
         self, archive: Archive, rng: np.random.Generator, budget: int | None, *, noisy: bool, catalyst: bool
     ) -> None:
         super().__init__(archive.geometry, rng, budget)
-        self.setting = Setting(archive, rng, noisy=noisy, catalyst=catalyst)
+        self.problem = Problem(archive, rng, noisy=noisy, catalyst=catalyst)
         self._design: list[Array] | None = None
         self._best: Outcome | None = None
         self._recent: list[tuple[float, float]] = []
@@ -62,20 +63,20 @@ class CatalyticReactor(Reactor):
 
     def founders_needed(self) -> int:
         """Failures count too: until there is a population, nothing steers away from them."""
-        failures = len(self.setting.archive.rows(FAILED))
-        return max(POPULATION_RANGE.start, design_size(self.setting, self.budget) - failures)
+        failures = len(self.problem.archive.rows(FAILED))
+        return max(POPULATION_RANGE.start, design_size(self.problem, self.budget) - failures)
 
     def start_point(self) -> Array:
         if self._design is None:
-            self._design = [self.geometry.centre, *latin_hypercube(self.setting, self.founders_needed() - 1)]
+            self._design = [self.geometry.centre, *latin_hypercube(self.problem, self.founders_needed() - 1)]
         return self._design.pop(0) if self._design else super().start_point()
 
     def found(self, outcomes: list[Outcome]) -> None:
         self._design = []
         for outcome in sorted(outcomes, key=lambda outcome: outcome.rank)[:FIRST_POPULATION]:
             self.vessel.insert(outcome, self.potential(outcome), FIRST_KINETIC_ENERGY, "start")
-        if len(self.setting.fine):
-            self._basin = Basin.around(self.setting, 0, self._ranked()[0].id, self._ranked()[0].outcome)
+        if len(self.problem.fine):
+            self._basin = Basin.around(self.problem, 0, self._ranked()[0].id, self._ranked()[0].outcome)
 
     # Energy
 
@@ -91,7 +92,7 @@ class CatalyticReactor(Reactor):
             return math.sqrt(math.prod(survey.STEP_RANGE))
         if self._basin.heat is not None:
             return float(self._basin.heat.cloud.widths.mean())
-        return self._basin.descent.radius / math.sqrt(len(self.setting.fine))
+        return self._basin.descent.radius / math.sqrt(len(self.problem.fine))
 
     def _ranked(self) -> list[Molecule]:
         return sorted(self.vessel.molecules.values(), key=lambda molecule: molecule.outcome.rank)
@@ -99,7 +100,7 @@ class CatalyticReactor(Reactor):
     # Choosing a reaction
 
     def open_reaction(self, admits: Admits | None) -> None:
-        with single_thread() if self.setting.size <= MOST_MODELLED_AXES else contextlib.nullcontext():
+        with single_thread() if self.problem.size <= MOST_MODELLED_AXES else contextlib.nullcontext():
             if not (self._basin is not None and self._work_on_basin(self._basin, admits)):
                 self._survey(admits)
 
@@ -115,57 +116,57 @@ class CatalyticReactor(Reactor):
 
     def _can_model(self) -> bool:
         """Corrections can take away every result, and leave the molecules."""
-        return self.setting.modelled and self._best is not None
+        return self.problem.modelled and self._best is not None
 
     def _wide_model(self) -> WideModel:
-        return WideModel(self.setting.archive, self._lead().point, self._tuning, self.log.results, self.setting.noisy)
+        return WideModel(self.problem.archive, self._lead().point, self._tuning, self.log.results, self.problem.noisy)
 
     def _surveyor(self) -> Survey:
         due = VIGOROUS_SHARE * sum(self._surveyed.values())
         overdue = [kind for kind in (INTER_MOLECULAR, SYNTHESIS, DECOMPOSITION) if self._surveyed.get(kind, 0) < due]
-        return Survey(self.setting, self._ranked(), self._lead().point, POPULATION_RANGE, overdue)
+        return Survey(self.problem, self._ranked(), self._lead().point, POPULATION_RANGE, overdue)
 
     def _survey(self, admits: Admits | None) -> None:
         if not self._can_model():
             found = self._surveyor().blind(admits)
         else:
             model = self._wide_model()
-            if self.setting.noisy and (row := model.likely_best(0.0)) is not None:
+            if self.problem.noisy and (row := model.likely_best(0.0)) is not None:
                 self._best = self._outcome(row)
                 if self.rng.random() < REMEASURE_SHARE and (admits is None or admits(self._best.point)):
                     self.begin(REMEASUREMENT, self._ranked()[:1], [self._best.point])
                     return
             model.anticipate_pending()
             found = self._surveyor().catalysed(
-                model, pace.survey_boldness(self.setting, self.budget, self.spent), admits, None
+                model, pace.survey_boldness(self.problem, self.budget, self.spent), admits, None
             )
         if found is not None:
             self._surveyed[found[0].kind] = self._surveyed.get(found[0].kind, 0) + 1
             self.begin(found[0].kind, found[0].reactants, [found[1]])
 
     def _ignite(self, basin: Basin, centre: Array, effort: float) -> None:
-        horizon = pace.cooling_horizon(self.setting, effort, pace.evaluations_left(self.budget, self.spent))
-        basin.heat = Heat.first(self.setting, centre, effort, horizon)
+        horizon = pace.cooling_horizon(self.problem, effort, pace.evaluations_left(self.budget, self.spent))
+        basin.heat = Heat.first(self.problem, centre, effort, horizon)
 
     def _work_on_basin(self, basin: Basin, admits: Admits | None) -> bool:
         """Whether a reaction was begun. If not, the survey gets the evaluation."""
-        setting, left = self.setting, pace.evaluations_left(self.budget, self.spent)
-        if setting.modelled and self._best is None:
+        problem, left = self.problem, pace.evaluations_left(self.budget, self.spent)
+        if problem.modelled and self._best is None:
             return False
-        if basin.heat is None and pace.time_for_heat(setting, basin, self.log.results, left):
+        if basin.heat is None and pace.time_for_heat(problem, basin, self.log.results, left):
             self._ignite(basin, np.mean([molecule.point for molecule in self._ranked()], axis=0), 1.0)
-        if self.rng.random() < pace.survey_share(setting, basin, self.log.results, left):
+        if self.rng.random() < pace.survey_share(problem, basin, self.log.results, left):
             return False
         molecule = self.vessel.molecules.get(basin.molecule) or self._ranked()[0]
         basin.molecule = molecule.id
-        if basin.is_spent(setting, self._lead()):
+        if basin.is_spent(problem, self._lead()):
             return basin.heat is not None and self._leave(molecule, admits)
         if basin.heat is None:
-            found = basin.descend(setting, admits)
-        elif pace.time_to_polish(setting, left):
-            found = basin.polish(setting, admits)
+            found = basin.descend(problem, admits)
+        elif pace.time_to_polish(problem, left):
+            found = basin.polish(problem, admits)
         else:
-            found = basin.heat_step(setting, admits)
+            found = basin.heat_step(problem, admits)
         if found is not None:
             self.begin(ON_WALL, [molecule], [found[0]], found[1])
         return found is not None
@@ -177,8 +178,8 @@ class CatalyticReactor(Reactor):
             kind, reactants, products = DECOMPOSITION, [molecule], self.geometry.sample(self.rng, LEAVING_PRODUCTS)
         elif len(ranked) - 1 in POPULATION_RANGE:
             kind, reactants = SYNTHESIS, [ranked[-1], self.pick(ranked[-1])]
-            products = survey.merge(self.setting, reactants[0].point, reactants[1].point, LEAVING_PRODUCTS)
-            products[1::2] = survey.collide(self.setting, products[1::2])  # the two may be all but the same
+            products = survey.merge(self.problem, reactants[0].point, reactants[1].point, LEAVING_PRODUCTS)
+            products[1::2] = survey.collide(self.problem, products[1::2])  # the two may be all but the same
         else:
             return False
         products = self.geometry.canonical(products)
@@ -189,7 +190,7 @@ class CatalyticReactor(Reactor):
     # Learning from results
 
     def _outcome(self, row: int) -> Outcome:
-        archive = self.setting.archive
+        archive = self.problem.archive
         return Outcome(row, archive.points[row].copy(), float(archive.losses[row]), float(archive.violations[row]))
 
     def note_result(self, outcome: Outcome) -> None:
@@ -204,9 +205,9 @@ class CatalyticReactor(Reactor):
         if basin is None:
             return
         if move is not None and move.basin == basin.number:
-            basin.learn(self.setting, move, outcome)
+            basin.learn(self.problem, move, outcome)
         elif improved:
-            basin.jump_to(self.setting, outcome)
+            basin.jump_to(self.problem, outcome)
 
     def settle(self, reaction: Reaction, reactants: list[Molecule], outcomes: list[Outcome]) -> None:
         for molecule in self.vessel.molecules.values():
@@ -221,17 +222,17 @@ class CatalyticReactor(Reactor):
         law = ON_WALL if reaction.kind == REMEASUREMENT else reaction.kind
         products, basin = self.react(law, reactants, outcomes, reaction.kind), self._basin
         left = bool(products) and reaction.note == LEAVING and change > 0
-        if left and basin is not None and basin.heat is not None and basin.is_spent(self.setting, self._lead()):
-            self._basin = Basin.around(self.setting, basin.number + 1, products[0].id, outcomes[0])
+        if left and basin is not None and basin.heat is not None and basin.is_spent(self.problem, self._lead()):
+            self._basin = Basin.around(self.problem, basin.number + 1, products[0].id, outcomes[0])
             self._basin.first_trial = outcomes[0].trial
             self._ignite(self._basin, outcomes[0].point, min(2 * basin.heat.effort, MOST_EFFORT))
 
     def correct(self, outcome: Outcome) -> None:
         super().correct(outcome)
-        archive = self.setting.archive
+        archive = self.problem.archive
         rows = archive.rows(COMPLETE)
         rows = rows[np.isfinite(archive.losses[rows])]
         order = np.lexsort((archive.losses[rows], archive.violations[rows]))
         self._best = self._outcome(int(rows[order[0]])) if len(rows) else None
         if self._basin and self._best and outcome.trial in (self._basin.best.trial, self._best.trial):
-            self._basin.jump_to(self.setting, self._best)
+            self._basin.jump_to(self.problem, self._best)

@@ -12,10 +12,10 @@ import numpy as np
 
 from ...catalyst import LocalModel
 from ...chemistry import Admits, Outcome
+from ...freezing import saved
 from ...space import Array
-from ...state import saved
 from .cloud import Cloud
-from .setting import Setting
+from .problem import Problem
 
 # As a share of the range.
 FIRST_STEP = 0.2
@@ -47,35 +47,35 @@ class Heat:
     measured: list[tuple[Array, Outcome]] = field(default_factory=list)
 
     @classmethod
-    def first(cls, setting: Setting, centre: Array, effort: float, horizon: float) -> "Heat":
-        return cls(Cloud.round(centre[setting.fine], FIRST_STEP), effort, horizon, 0.5 if setting.modelled else 1.0)
+    def first(cls, problem: Problem, centre: Array, effort: float, horizon: float) -> "Heat":
+        return cls(Cloud.round(centre[problem.fine], FIRST_STEP), effort, horizon, 0.5 if problem.modelled else 1.0)
 
-    def _sizes(self, setting: Setting) -> tuple[int, int]:
+    def _sizes(self, problem: Problem) -> tuple[int, int]:
         """How many products a round evaluates, and how many it draws."""
-        plain = (4 + int(3 * math.log(len(setting.fine)))) * (ROUND_FACTOR if setting.modelled else 1)
+        plain = (4 + int(3 * math.log(len(problem.fine)))) * (ROUND_FACTOR if problem.modelled else 1)
         evaluated = round(self.effort * (FEWEST_EVALUATED + (plain - FEWEST_EVALUATED) * self.doubt))
         unevaluated = max(POOL_FACTOR * plain * math.sqrt(self.effort) - evaluated, 0) * (1 - self.doubt) ** POOL_POWER
         return evaluated, max(evaluated + int(unevaluated), 4)
 
-    def round_is_over(self, setting: Setting) -> bool:
+    def round_is_over(self, problem: Problem) -> bool:
         count = len(self.measured)
-        return count >= self._sizes(setting)[0] and count + len(self.pool) >= 4
+        return count >= self._sizes(problem)[0] and count + len(self.pool) >= 4
 
     def is_spent(self) -> bool:
         return self.cloud.step < SMALLEST_STEP
 
-    def _order(self, setting: Setting, samples: Array, values: Array, violations: Array) -> list[int]:
+    def _order(self, problem: Problem, samples: Array, values: Array, violations: Array) -> list[int]:
         """Best first. A sample beyond a bound is evaluated on the bound, and pays for the distance."""
-        geometry, fine = setting.geometry, setting.fine
+        geometry, fine = problem.geometry, problem.fine
         beyond = (samples - np.clip(samples, geometry.lower[fine], geometry.upper[fine])) / self.cloud.widths
         ordered, count = np.sort(values), len(values)
         spread = (ordered[3 * count // 4] - ordered[count // 4]) or 1.0
         return list(np.lexsort((values + spread * (beyond**2).mean(axis=1), violations)))
 
-    def _points(self, setting: Setting, base: Array, samples: Array) -> Array:
-        return setting.geometry.canonical(setting.with_fine(base, samples))
+    def _points(self, problem: Problem, base: Array, samples: Array) -> Array:
+        return problem.geometry.canonical(problem.with_fine(base, samples))
 
-    def end_round(self, setting: Setting, base: Array, model: LocalModel | None) -> None:
+    def end_round(self, problem: Problem, base: Array, model: LocalModel | None) -> None:
         samples = np.array([sample for sample, _ in self.measured] + self.pool)
         losses = np.array([outcome.loss for _, outcome in self.measured])
         violations = np.where(np.isnan(losses), np.inf, [outcome.violation for _, outcome in self.measured])
@@ -84,30 +84,30 @@ class Heat:
             values = np.searchsorted(np.sort(losses), losses).astype(float)
             values, violations = (np.append(known, [known.max()] * len(self.pool)) for known in (values, violations))
         else:
-            values, estimated, _ = model.estimate(self._points(setting, base, samples))
+            values, estimated, _ = model.estimate(self._points(problem, base, samples))
             values[:count] = model.measured(losses)
             # The model's violations have units of their own, so of real ones it takes only whether there are any.
             estimated[:count] = np.where(
                 np.isinf(violations), np.inf, np.where(violations > 0, estimated[:count] + 1e-9, 0)
             )
             violations = estimated
-        self.cloud.update(samples[self._order(setting, samples, values, violations)])
+        self.cloud.update(samples[self._order(problem, samples, values, violations)])
         cooled = self.cloud.step * math.exp(-min(COOLING * self.doubt * count / self.horizon, 0.2))
-        self.cloud.step = min(cooled, setting.longest_step)
+        self.cloud.step = min(cooled, problem.longest_step)
         self.pool, self.to_hand_out, self.measured = [], 0, []
 
-    def draw(self, setting: Setting, base: Array, model: LocalModel | None) -> None:
-        samples = self.cloud.sample(setting.rng, self._sizes(setting)[1])
+    def draw(self, problem: Problem, base: Array, model: LocalModel | None) -> None:
+        samples = self.cloud.sample(problem.rng, self._sizes(problem)[1])
         if model is not None:
-            values, violations, doubt = model.estimate(self._points(setting, base, samples))
-            samples = samples[self._order(setting, samples, values, violations)]
+            values, violations, doubt = model.estimate(self._points(problem, base, samples))
+            samples = samples[self._order(problem, samples, values, violations)]
             self.doubt = DOUBT_MEMORY * self.doubt + (1 - DOUBT_MEMORY) * doubt
-        self.pool, self.to_hand_out = list(samples), max(self._sizes(setting)[0] - len(self.measured), 1)
+        self.pool, self.to_hand_out = list(samples), max(self._sizes(problem)[0] - len(self.measured), 1)
 
-    def next_product(self, setting: Setting, base: Array, admits: Admits | None) -> tuple[Array, Array] | None:
+    def next_product(self, problem: Problem, base: Array, admits: Admits | None) -> tuple[Array, Array] | None:
         """The product, and the sample that it stands for."""
         for index, sample in enumerate(self.pool):
-            point = self._points(setting, base, sample[None])[0]
+            point = self._points(problem, base, sample[None])[0]
             if admits is None or admits(point):
                 del self.pool[index]
                 self.to_hand_out -= 1

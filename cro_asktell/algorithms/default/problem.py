@@ -14,7 +14,7 @@ FINE_COUNT = 20
 MOST_MODELLED_AXES = 100
 
 
-class Setting:
+class Problem:
     def __init__(self, archive: Archive, rng: np.random.Generator, *, noisy: bool, catalyst: bool) -> None:
         geometry = self.geometry = archive.geometry
         self.archive, self.rng, self.noisy = archive, rng, noisy
