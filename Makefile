@@ -6,7 +6,9 @@ BIN := .venv/bin
 test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 cro_asktell integrations
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2
 
 demo: .venv/installed-sklearn

@@ -8,10 +8,9 @@ from . import plot as plot
 from .algorithms import ACRO, HPCRO, MCRO, OCRO, RCCRO, AdaptiveCollision, Catalytic
 from .driver import Result, maximize, minimize
 from .errors import CheckpointError, SpaceExhausted
-from .optimizer import Optimizer
+from .optimizer import Optimizer, open_study
 from .record import Trial
 from .space import Choice, Float, Int, Normal
-from .study import open_study
 
 __version__ = "0.1.0"
 

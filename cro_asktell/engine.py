@@ -10,7 +10,7 @@ import numpy as np
 
 from .algorithms import REACTORS, Algorithm, make_reactor, resolve
 from .algorithms.options import own_operators
-from .catalyst import likely_best
+from .catalyst import Archive, likely_best
 from .chemistry import Outcome
 from .gate import Gate
 from .record import ADDED, Ledger, Record, Trial
@@ -50,20 +50,30 @@ class Engine:
     ) -> None:
         settings, remembers = self.settings, REACTORS[type(self._options)].REMEMBERS_POINTS
         self.queue = list(queue)
-        sign = 1.0 if settings.direction == "minimize" else -1.0
-        self.ledger = Ledger(self.space, sign, modelled=remembers or settings.noisy)
-        for record in records:
-            self.ledger.append(record)
-        self._gate = Gate(self.ledger, settings.feasible, unique=remembers and not settings.noisy)
+        ledger = self.ledger = Ledger(1.0 if settings.direction == "minimize" else -1.0)
+        # Coordinates are kept only for searches that look at earlier points.
+        self._modelled, space = remembers or settings.noisy, self.space
+        self.archive = Archive(space.geometry, lambda row: space.encode(ledger.records[row].params)[0])
+        self._gate = Gate(space, settings.feasible, unique=remembers and not settings.noisy)
+        for trial_id, record in enumerate(records):
+            self._put(trial_id, record)
         self._admits = None if self._gate.is_open else self._gate.admits
         # The count of trials is part of the seed, so that a rebuilt search does not replay the first one's points.
         rng = np.random.default_rng([settings.seed, len(self.ledger.records)])
-        self.search = make_reactor(self._options, self.ledger.archive, rng, settings.budget, settings.noisy)
+        self.search = make_reactor(self._options, self.archive, rng, settings.budget, settings.noisy)
         if search_state is not None:
             self.search.restore(search_state)
             return
         for trial_id, record in enumerate(self.ledger.records):
             self._introduce(trial_id, record)
+
+    def _put(self, trial_id: int, record: Record) -> None:
+        self.ledger.put(trial_id, record)
+        if self._modelled:
+            point, in_space = self.space.encode(record.params)
+            state = record.state if in_space or not self.space.is_remote(record.params) else "cancelled"
+            self.archive.put(trial_id, point, state, record.loss(self.ledger.sign), record.constraints)
+            self._gate.put(trial_id, point if in_space and record.state != "cancelled" else None)
 
     @contextmanager
     def all_or_nothing(self) -> Iterator[None]:
@@ -103,7 +113,7 @@ class Engine:
                 self.search.expect(trial_id, "start")
             params, label = self.space.decode(proposal[0]), proposal[1]
         record = Record(params, None, "pending", label)
-        self.ledger.append(record)
+        self._put(trial_id, record)
         return record.snapshot(trial_id)
 
     def enqueue(self, given: dict[Any, Any]) -> None:
@@ -138,7 +148,7 @@ class Engine:
         return self._overlaid(patterns[0] if point is None else point, given)
 
     def add(self, record: Record) -> int:
-        trial_id = self.ledger.append(record)
+        self._put(trial_id := len(self.ledger.records), record)
         self._introduce(trial_id, record)
         return trial_id
 
@@ -156,7 +166,7 @@ class Engine:
 
     def finish(self, trial_id: int, record: Record) -> None:
         old = self.ledger.records[trial_id]
-        self.ledger.replace(trial_id, record)
+        self._put(trial_id, record)
         if old.state in ("complete", "failed"):
             usable = record._replace(value=None) if self.space.is_remote(record.params) else record
             self.search.correct(self._outcome(trial_id, usable, None))
@@ -164,7 +174,7 @@ class Engine:
             self._observe(trial_id, record, self.search.product_of(trial_id) if record.params is old.params else None)
 
     def cancel(self, trial_id: int) -> None:
-        self.ledger.replace(trial_id, self.ledger.records[trial_id]._replace(state="cancelled", owner=None))
+        self._put(trial_id, self.ledger.records[trial_id]._replace(state="cancelled", owner=None))
         self.search.abandon(trial_id)
 
     def _outcome(self, trial_id: int, record: Record, point: Array | None) -> Outcome:
@@ -174,4 +184,4 @@ class Engine:
 
     def recommend(self) -> int | None:
         best = self.ledger.best
-        return best if best is None or not self.settings.noisy else likely_best(self.ledger.archive, best)
+        return best if best is None or not self.settings.noisy else likely_best(self.archive, best)

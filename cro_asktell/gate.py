@@ -1,6 +1,7 @@
 """Which points may be handed out: new ones, where repeats are useless, that the user's predicate allows."""
 
 import itertools
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
@@ -8,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from .errors import SpaceExhausted
-from .record.ledger import Ledger, point_key
-from .space import Array, Params
+from .space import Array, Params, Space
 
 # A predicate that refuses this many random points is taken to refuse all.
 RANDOM_TRIES = 20_000
@@ -19,13 +19,25 @@ _BATCH = 50
 
 
 class Gate:
-    def __init__(self, ledger: Ledger, feasible: Callable[[Params], Any] | None, *, unique: bool) -> None:
-        self._ledger, self._space, self._feasible, self.unique = ledger, ledger.space, feasible, unique
+    def __init__(self, space: Space, feasible: Callable[[Params], Any] | None, *, unique: bool) -> None:
+        self._space, self._feasible, self.unique = space, feasible, unique
         self.is_open = feasible is None and not unique
+        self._taken: Counter[int] = Counter()
+        self._keys: dict[int, int] = {}
+
+    def put(self, trial_id: int, point: Array | None) -> None:
+        """The point that a trial takes up, if any."""
+        if (key := self._keys.pop(trial_id, None)) is not None:
+            self._taken[key] -= 1
+            if not self._taken[key]:
+                del self._taken[key]
+        if point is not None:
+            self._keys[trial_id] = key = hash(point.tobytes())
+            self._taken[key] += 1
 
     def admits(self, point: Array) -> bool:
         params = self._space.decode(point)
-        if self.unique and self._key(params) in self._ledger.taken:
+        if self.unique and self._key(params) in self._taken:
             return False
         return self.allows(params)
 
@@ -47,27 +59,27 @@ class Gate:
         return {key: point for key, params, point in keyed if self.allows(params)}
 
     def _key(self, params: Params) -> int:
-        return point_key(self._space.encode(params)[0])
+        return hash(self._space.encode(params)[0].tobytes())
 
     @property
     def points_left(self) -> float:
         if self._allowed:
-            return len(self._allowed) - len(self._allowed.keys() & self._ledger.taken.keys())
-        return self._space.size - len(self._ledger.taken)
+            return len(self._allowed) - len(self._allowed.keys() & self._taken.keys())
+        return self._space.size - len(self._taken)
 
     @property
     def all_taken(self) -> bool:
         """Known without the predicate, which ``points_left`` may have to try on every point."""
-        return self.unique and len(self._ledger.taken) >= self._space.size
+        return self.unique and len(self._taken) >= self._space.size
 
     def exhausted(self) -> SpaceExhausted:
         return SpaceExhausted(
-            f"every point that the space allows is finished or pending ({len(self._ledger.taken)} points); "
+            f"every point that the space allows is finished or pending ({len(self._taken)} points); "
             "widen it with with_space(), or use noisy=True to measure points again"
         )
 
     def _candidates(self, rng: np.random.Generator) -> Iterator[Array]:
-        walkable = self._space.size <= max(WALKABLE_SIZE, 2 * len(self._ledger.taken))
+        walkable = self._space.size <= max(WALKABLE_SIZE, 2 * len(self._taken))
         geometry = self._space.geometry
         for batch in range(4 if walkable else RANDOM_TRIES // _BATCH):
             points = geometry.sample(rng, _BATCH)

@@ -3,9 +3,9 @@
 import math
 import os
 import secrets
-import threading
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Literal, TypeAlias
 
@@ -18,6 +18,8 @@ from .errors import SpaceExhausted
 from .record import ADDED, Record, Trial, Trials
 from .space import Dimension, Params, Space, SpaceLike
 from .space.matching import same
+from .storage import WorkingCopy
+from .storage.document import from_document, to_document
 
 Direction: TypeAlias = Literal["minimize", "maximize"]
 Predicate: TypeAlias = Callable[[Params], Any]
@@ -67,25 +69,21 @@ class Optimizer:
             noisy=checks.flag("noisy", noisy),
             feasible=feasible,
         )
-        self._attach(Engine(Space(space), settings), {})
-
-    def _attach(self, engine: Engine, fingerprints: dict[str, str]) -> None:
-        self._engine = engine
-        self._lock = threading.RLock()
-        # What each file held when this optimizer last read or wrote it.
-        self._fingerprints = fingerprints
-        # Inside ``open_study``: what ``with_space`` returned, and the trials that it was given.
-        self._successors: list[tuple[Optimizer, Sequence[Trial]]] | None = None
+        self._copy = WorkingCopy(Engine(Space(space), settings))
 
     @classmethod
-    def _around(cls, engine: Engine, fingerprints: dict[str, str]) -> "Optimizer":
+    def _around(cls, copy: WorkingCopy) -> "Optimizer":
         optimizer = cls.__new__(cls)
-        optimizer._attach(engine, fingerprints)
+        optimizer._copy = copy  # noqa: SLF001
         return optimizer
+
+    @property
+    def _engine(self) -> Engine:
+        return self._copy.engine
 
     def ask(self) -> Trial:
         """The next point to evaluate. It never blocks, however many trials are pending."""
-        with self._lock:
+        with self._copy.lock:
             engine = self._engine
             if not engine.runs_user_code:
                 return engine.ask()
@@ -95,7 +93,7 @@ class Optimizer:
     def ask_many(self, n: int) -> list[Trial]:
         """``n`` points to evaluate side by side; fewer only when a finite space runs out."""
         count, trials = checks.integer("n", n, 0), []
-        with self._lock, self._engine.all_or_nothing():
+        with self._copy.lock, self._engine.all_or_nothing():
             for _ in range(count):
                 try:
                     trials.append(self._engine.ask())
@@ -119,7 +117,7 @@ class Optimizer:
             constraints: Numbers measured with the result. The trial is feasible if all are ``<= 0``.
             overwrite: Correct a result that was told before. What is left out stays as it was.
         """
-        with self._lock:
+        with self._copy.lock:
             trial_id, old = self._find(trial_or_id)
             used = old.params if params is None or same(params, old.params) else self._accept(params)
             new = self._result(used, value, constraints, old.reaction)
@@ -137,7 +135,7 @@ class Optimizer:
 
     def fail(self, trial_or_id: Trial | int, reason: str | BaseException | None = None) -> None:
         """The point is bad: it uses budget, and the search learns to avoid it."""
-        with self._lock:
+        with self._copy.lock:
             trial_id, old = self._find(trial_or_id)
             if old.state == "complete":
                 raise ValueError(
@@ -150,7 +148,7 @@ class Optimizer:
 
     def cancel(self, trial_or_id: Trial | int) -> None:
         """The job was lost: nothing is learnt and the budget is refunded. A late ``tell`` is still accepted."""
-        with self._lock:
+        with self._copy.lock:
             trial_id, old = self._find(trial_or_id)
             if old.state == "pending":
                 self._engine.cancel(trial_id)
@@ -159,7 +157,7 @@ class Optimizer:
 
     def add(self, params: Params, value: Any = None, *, constraints: Any = None) -> Trial:
         """Record a point from elsewhere. It uses no budget. Without a value it is pending."""
-        with self._lock:
+        with self._copy.lock:
             if value is None and constraints is not None:
                 raise ValueError("constraints come with a value; give both here, or both to tell()")
             used = self._accept(params)
@@ -173,7 +171,7 @@ class Optimizer:
 
         For a list space, give the whole list or ``{position: value}``.
         """
-        with self._lock:
+        with self._copy.lock:
             given = self._engine.space.accept_entries(params)
             _warn(self._engine.space.oddities(given, partial=True), stacklevel=3)
             self._engine.enqueue(given)
@@ -181,23 +179,29 @@ class Optimizer:
     @property
     def best(self) -> Trial | None:
         """The best completed trial: feasible before infeasible, then less violation, then the value."""
-        with self._lock:
+        with self._copy.lock:
             return self._snapshot(self._engine.ledger.best)
 
     def recommend(self) -> Trial | None:
         """The trial to act on: ``best``, or with ``noisy=True`` the one whose true value is likely best."""
-        with self._lock:
+        with self._copy.lock:
             return self._snapshot(self._engine.recommend())
 
     @property
     def trials(self) -> Sequence[Trial]:
         """Every trial so far; ``trials[i].id == i``."""
-        with self._lock:
+        with self._copy.lock:
             return Trials(self._engine.ledger.records)
+
+    def trial(self, trial_or_id: Trial | int) -> Trial:
+        """One trial as it is now."""
+        with self._copy.lock:
+            trial_id, record = self._find(trial_or_id)
+            return record.snapshot(trial_id)
 
     @property
     def pending(self) -> list[Trial]:
-        with self._lock:
+        with self._copy.lock:
             ledger = self._engine.ledger
             return [ledger.records[trial_id].snapshot(trial_id) for trial_id in sorted(ledger.pending)]
 
@@ -226,25 +230,30 @@ class Optimizer:
 
     @budget.setter
     def budget(self, budget: int | None) -> None:
-        with self._lock:
+        with self._copy.lock:
             self._engine.set_budget(_checked_budget(budget, self.algorithm))
+
+    @property
+    def spent(self) -> int:
+        """The budget in use: by every trial that was asked and not cancelled."""
+        return self._engine.ledger.spent
 
     @property
     def remaining(self) -> float:
         """How many asks the budget and the space still allow: an ``int``, or ``math.inf``."""
-        with self._lock:
+        with self._copy.lock:
             return self._engine.remaining
 
     @property
     def history(self) -> list[dict[str, Any]]:
         """The reactor over time, thinned to a few hundred entries. The last one is the present."""
-        with self._lock:
+        with self._copy.lock:
             return self._engine.search.history()
 
     def with_space(self, space: SpaceLike) -> "Optimizer":
         """A new optimizer with the same trials and settings, under a wider, narrower or extended space."""
         other = Space(space)
-        with self._lock:
+        with self._copy.lock:
             engine = self._engine
             if other.named != engine.space.named:
                 raise TypeError(f"the trials so far need a {'dict' if engine.space.named else 'list'} space")
@@ -257,10 +266,7 @@ class Optimizer:
                     rebuilt.enqueue(accepted)
                 except (TypeError, ValueError):
                     warnings.warn(f"the enqueued {given} does not fit the new space, and is dropped", stacklevel=2)
-            successor = self._around(rebuilt, dict(self._fingerprints))
-            if self._successors is not None:
-                self._successors.append((successor, self.trials))
-            return successor
+            return self._around(self._copy.successor(rebuilt))
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the study, pending trials and random state included, so that a crash leaves the old file or the new.
@@ -268,11 +274,7 @@ class Optimizer:
         A file that holds anything other than what this optimizer last read or wrote there is replaced only
         with ``overwrite=True``.
         """
-        target = storage.real_path(path)
-        with storage.locked(target), self._lock:
-            if not overwrite:
-                storage.refuse_if_changed(target, self._fingerprints.get(target))
-            self._fingerprints[target] = storage.write(target, storage.to_document(self._engine))
+        self._copy.save(os.fspath(path), overwrite=overwrite)
 
     @classmethod
     def load(
@@ -289,26 +291,23 @@ class Optimizer:
         beyond JSON and tuples, the ``feasible`` predicate, and an ``algorithm`` with operators of your own.
         """
         checks.optional_function("feasible", feasible)
-        target = storage.real_path(path)
-        document, fingerprint = storage.read(target)
-        engine = storage.from_document(document, os.fspath(path), space, feasible, algorithm)
-        return cls._around(engine, {target: fingerprint})
+        return cls._around(WorkingCopy.load(os.fspath(path), space, feasible, algorithm))
 
     def __getstate__(self) -> dict[str, Any]:
         # A pickle holds the checkpoint's document, so that it outlives changes to the classes behind this one.
-        with self._lock:
+        with self._copy.lock:
             space: Mapping[str, Dimension] | Sequence[Dimension] = self.space
             return {
-                "document": storage.to_document(self._engine),
+                "document": to_document(self._engine),
                 "space": dict(space) if isinstance(space, Mapping) else space,
                 "feasible": self._engine.settings.feasible,
                 "algorithm": self.algorithm,
-                "fingerprints": dict(self._fingerprints),
+                "fingerprints": dict(self._copy.fingerprints),
             }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         given = state["space"], state["feasible"], state["algorithm"]
-        self._attach(storage.from_document(state["document"], "the pickle", *given), state["fingerprints"])
+        self._copy = WorkingCopy(from_document(state["document"], "the pickle", *given), state["fingerprints"])
 
     def __repr__(self) -> str:
         best = self.best
@@ -343,6 +342,30 @@ class Optimizer:
         if not self._engine.ledger.sign * result < math.inf:
             return Record(params, None, "failed", reaction, None, f"the value was {result}")
         return Record(params, result, "complete", reaction, checks.constraint_values(constraints))
+
+
+@contextmanager
+def open_study(
+    path: PathLike,
+    *,
+    space: SpaceLike | None = None,
+    feasible: Predicate | None = None,
+    algorithm: str | Algorithm | None = None,
+) -> Iterator[Optimizer]:
+    """Lock a saved study, load it, and save it if the block ends without an exception.
+
+    Others wait while the block runs, so evaluate outside it. The keywords are those of ``Optimizer.load``.
+    """
+    storage.require_file(target := storage.real_path(path))
+    with storage.locked(target):
+        optimizer = Optimizer.load(target, space=space, feasible=feasible, algorithm=algorithm)
+        with working_copy(optimizer).saved_after(target):
+            yield optimizer
+
+
+def working_copy(optimizer: Optimizer) -> WorkingCopy:
+    """The one door from an optimizer to storage."""
+    return optimizer._copy  # noqa: SLF001
 
 
 def _checked_budget(budget: Any, algorithm: str | Algorithm) -> int | None:

@@ -14,8 +14,7 @@ import numpy as np
 
 from . import checks
 from .optimizer import Optimizer
-from .record import Record
-from .space import Float, Int
+from .space import Float, Int, Space
 from .space.axes import ChoiceAxis, GridAxis
 from .space.space import entries
 
@@ -86,15 +85,14 @@ class _Study:
             raise TypeError(
                 f"expected an Optimizer, got {checks.describe(optimizer)}; pass result.optimizer, or load the study"
             )
-        with optimizer._lock:
-            self.space, self.sign = optimizer._engine.space, optimizer._engine.ledger.sign
-            self.records: list[Record] = list(optimizer._engine.ledger.records)
-            self.history, self.recommended = optimizer.history, optimizer.recommend()
-            self.star_label = "recommended" if optimizer.noisy else "best"
-        self.values = np.array([math.nan if each.value is None else each.value for each in self.records])
+        self.space, self.sign = Space(optimizer.space), 1.0 if optimizer.direction == "minimize" else -1.0
+        # Trials are only ever added, so those that are read last hold the recommended one.
+        self.recommended, self.history, self.trials = optimizer.recommend(), optimizer.history, list(optimizer.trials)
+        self.star_label = "recommended" if optimizer.noisy else "best"
+        self.values = np.array([math.nan if each.value is None else each.value for each in self.trials])
         self.drawable = np.abs(self.values) <= _LARGEST
-        self.failed = np.array([each.state == "failed" for each in self.records], dtype=bool)
-        self.infeasible = np.array([each.violation > 0 for each in self.records], dtype=bool)
+        self.failed = np.array([each.state == "failed" for each in self.trials], dtype=bool)
+        self.infeasible = np.array([each.state == "complete" and not each.feasible for each in self.trials], dtype=bool)
 
     def chosen(self, names: Sequence[str | int] | None) -> list[Any]:
         if names is None:
@@ -192,7 +190,7 @@ def _legend(figure: Any, panels: Sequence[Axes]) -> None:
 
 
 def _draw_progress(study: _Study, figure: Any) -> None:
-    axes, ids = figure.subplots(), np.arange(len(study.records), dtype=float)
+    axes, ids = figure.subplots(), np.arange(len(study.trials), dtype=float)
     _scale_values(study, axes)
     _draw_trials(study, axes, ids)
     losses = np.where(study.drawable & ~study.infeasible, study.sign * study.values, math.nan)
@@ -207,7 +205,7 @@ def _draw_parameters(study: _Study, names: list[Any], figure: Any) -> None:
     panels = list(figure.subplots(*_grid(len(names)), sharey=True, squeeze=False).flat)
     for spare in panels[len(names) :]:
         spare.remove()
-    points = [entries(record.params) for record in study.records]
+    points = [entries(trial.params) for trial in study.trials]
     for name, axes in zip(names, panels, strict=False):
         _scale_values(study, axes)
         axes.set_ylabel("value" if axes.get_subplotspec().is_first_col() else "")

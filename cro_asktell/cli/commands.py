@@ -11,11 +11,14 @@ from .. import plot as pictures
 from ..algorithms import NAMED
 from ..optimizer import Optimizer
 from ..record import Trial
+from ..sheets.numbers import NumberReader, looks_like_number
+from ..sheets.wording import counted
+from ..sheets.writing import SheetStyle, write_sheet
+from ..space import Space
 from . import output
-from .messages import counted, say, warn
-from .numbers import NumberReader, looks_like_number
+from .messages import say, warn
 from .options import Commands, changing, format_option, sheet_options, study_argument
-from .output import SheetStyle, emit
+from .output import emit
 
 MOST_ASKED = 10_000
 MOST_WORKERS = 1_000
@@ -73,7 +76,7 @@ def init(
 
 def _listing(optimizer: Optimizer, trials: Sequence[Trial], form: str, style: SheetStyle) -> bytes:
     if form == "csv":
-        return output.sheet(optimizer, trials, style)
+        return write_sheet(optimizer, trials, style)
     if style != SheetStyle():
         raise click.UsageError("--decimal and --encoding need --format csv.")
     return output.json_lines({"id": trial.id, "params": trial.params} for trial in trials)
@@ -127,7 +130,7 @@ def tell(
     A VALUE of "failed" or "nan" fails the trial. A sheet is recorded whole or not at all, and may be told again
     as more of it is filled in.
     """
-    from . import files, results, table, telling
+    from ..sheets import files, results, table, telling
 
     for word in words:
         if word.startswith("--") or (word.startswith("-") and word[1:2].isalpha() and not looks_like_number(word)):
@@ -151,7 +154,7 @@ def tell(
         )
         with changing(words[0]) as optimizer:
             telling.tell_one(optimizer, result, overwrite, receipt)
-        (outcome,), value = receipt.counts, optimizer._find(trial_id)[1].value
+        (outcome,), value = receipt.counts, optimizer.trial(trial_id).value
         summary = f"Trial {trial_id} failed." if value is None else f"Trial {trial_id} {outcome}: {value}"
     for title, notes in (("Edited in", receipt.edits), ("Warning:", receipt.warnings)):
         for note in notes[:_MOST_NOTES]:
@@ -167,7 +170,7 @@ def tell(
 @click.option("--reason", metavar="TEXT", help="Kept in the study, and shown by export.")
 def fail(study: str, ids: Sequence[int], reason: str | None) -> None:
     """Mark trials as bad points, which the search avoids."""
-    from .sheet import find_trial
+    from ..sheets.rows import find_trial
 
     with changing(study) as optimizer:
         for trial_id in ids:
@@ -185,7 +188,7 @@ def fail(study: str, ids: Sequence[int], reason: str | None) -> None:
 @click.argument("ids", nargs=-1, required=True, type=int, metavar="ID...")
 def cancel(study: str, ids: Sequence[int]) -> None:
     """Give up on pending trials, and refund their budget."""
-    from .sheet import find_trial
+    from ..sheets.rows import find_trial
 
     with changing(study) as optimizer:
         for trial_id in ids:
@@ -225,13 +228,13 @@ def run(study: str, command: Sequence[str], workers: int, timeout: float | None)
     if timeout is not None and not 0 < timeout < math.inf:
         raise click.BadParameter(f"{timeout} is not a positive number of seconds.", param_hint="--timeout")
     optimizer = Optimizer.load(study)
-    template = Template(command, optimizer._engine.space)
+    template = Template(command, Space(optimizer.space))
     if math.isinf(optimizer.remaining):
         raise ValueError(f"{study} has no budget, so the run would never end; set one with 'cro-asktell budget'")
     if template.unused:
         warn(f"the program is not given {', '.join(f'{{{label}}}' for label in template.unused)}")
     run_program(optimizer, study, template, workers, timeout)
-    spent = optimizer.budget is not None and optimizer._engine.ledger.spent >= optimizer.budget
+    spent = optimizer.budget is not None and optimizer.spent >= optimizer.budget
     say(f"The budget of {optimizer.budget} is spent." if spent else "The space is exhausted.")
     if optimizer.pending:
         say(f"Still pending: {counted(len(optimizer.pending), 'trial')} handed out elsewhere.")
@@ -257,7 +260,7 @@ def _emit_best(optimizer: Optimizer) -> None:
     if trial is None:
         raise ValueError("no trial has a result yet")
     emit(output.json_lines([output.as_result(trial)]))
-    if max(trial.constraints or (0,)) > 0:
+    if not trial.feasible:
         warn("no trial meets every constraint; this one comes nearest")
 
 
@@ -274,7 +277,7 @@ def best(study: str) -> None:
 def export(study: str, style: SheetStyle) -> None:
     """Print every trial as CSV."""
     optimizer = Optimizer.load(study)
-    emit(output.sheet(optimizer, optimizer.trials, style, with_notes=True))
+    emit(write_sheet(optimizer, optimizer.trials, style, with_notes=True))
 
 
 @main.command()

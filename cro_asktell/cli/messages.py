@@ -1,12 +1,6 @@
 """What the command says to its user, on standard error."""
 
-import difflib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-
 import click
-
-_LONGEST_QUOTE = 200
 
 
 def say(message: str) -> None:
@@ -15,35 +9,3 @@ def say(message: str) -> None:
 
 def warn(message: str) -> None:
     say(f"Warning: {message}")
-
-
-def counted(count: float, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def shortened(text: str) -> str:
-    return text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}..."
-
-
-def suggestion(given: str, known: Iterable[str]) -> str:
-    names = list(known)
-    close = difflib.get_close_matches(shortened(given), names, n=1)
-    return f"did you mean {close[0]!r}?" if close else f"expected one of {shortened(', '.join(names))}"
-
-
-class Problems:
-    """Gathers every mistake in a file, so that one round of mending is enough."""
-
-    def __init__(self) -> None:
-        self.found: list[str] = []
-
-    @contextmanager
-    def at(self, place: str) -> Iterator[None]:
-        try:
-            yield
-        except (ValueError, TypeError, OverflowError) as error:
-            self.found.append(f"{place}: {error}")
-
-    def raise_any(self, summary: str) -> None:
-        if self.found:
-            raise ValueError("\n  ".join([f"{summary}:", *self.found]))

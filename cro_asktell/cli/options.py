@@ -13,11 +13,10 @@ from typing import Any
 import click
 
 from ..errors import CheckpointError
-from ..optimizer import Optimizer
-from ..study import open_study
+from ..optimizer import Optimizer, open_study
+from ..sheets.numbers import MARKS
+from ..sheets.writing import SheetStyle
 from .messages import say, warn
-from .numbers import MARKS
-from .output import SheetStyle
 
 _PATIENCE_SECONDS = 10
 _INTERRUPTED = 130

@@ -13,16 +13,17 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import IO
 
+from ..driver.jobs import SharedStudy
 from ..driver.loop import Loop
 from ..driver.objective import Answer, read_answer
 from ..driver.progress import Progress
-from ..driver.sharing import SharedStudy
 from ..driver.workers import ExecutorWorkers
 from ..optimizer import Optimizer
 from ..record import Trial
+from ..sheets.wording import shortened
 from ..space import Params
 from . import reaper
-from .messages import say, shortened
+from .messages import say
 from .template import Template
 
 # A result is looked for in this much of the output's end.

@@ -8,10 +8,10 @@ import tomllib
 import unicodedata
 from typing import Any
 
+from ..sheets import files
+from ..sheets.wording import Problems, suggestion
 from ..space import Dimension
 from ..storage.setup import DIMENSIONS
-from . import files
-from .messages import Problems, suggestion
 
 MOST_MEGABYTES = 2
 MOST_PARAMETERS = 10_000

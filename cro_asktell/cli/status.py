@@ -6,15 +6,15 @@ from typing import Any, get_args
 
 from ..optimizer import Optimizer
 from ..record import State
-from ..space.space import entries
-from .cells import bare_text
-from .columns import labels
-from .messages import shortened
+from ..sheets.cells import bare_text
+from ..sheets.columns import labels
+from ..sheets.wording import shortened
+from ..space.space import Space, entries
 from .output import as_result
 
 
 def status_of(optimizer: Optimizer) -> dict[str, Any]:
-    states, best = Counter(record.state for record in optimizer._engine.ledger.records), optimizer.recommend()
+    states, best = Counter(trial.state for trial in optimizer.trials), optimizer.recommend()
     algorithm, remaining = optimizer.algorithm, optimizer.remaining
     return {
         "direction": optimizer.direction,
@@ -28,23 +28,23 @@ def status_of(optimizer: Optimizer) -> dict[str, Any]:
 
 
 def describe(optimizer: Optimizer) -> str:
-    status, ledger = status_of(optimizer), optimizer._engine.ledger
+    status = status_of(optimizer)
     remaining = "" if status["remaining"] is None else f", {status['remaining']} remaining"
     lines = {
         "goal": f"{optimizer.direction} with {status['algorithm']}{', noisy' if optimizer.noisy else ''}",
         "budget": f"{optimizer.budget or 'none'}{remaining}",
         "trials": ", ".join(f"{status[state]} {state}" for state in ("complete", "failed", "pending", "cancelled")),
     }
-    if ledger.pending:
-        lines["pending"] = shortened(", ".join(map(str, sorted(ledger.pending))))
-    if failed := [number for number, record in enumerate(ledger.records) if record.state == "failed"]:
-        lines["last failed"] = f"trial {failed[-1]}: {ledger.records[failed[-1]].reason or 'no reason was given'}"
+    if pending := optimizer.pending:
+        lines["pending"] = shortened(", ".join(str(trial.id) for trial in pending))
+    if failed := [trial for trial in optimizer.trials if trial.state == "failed"]:
+        lines["last failed"] = f"trial {failed[-1].id}: {failed[-1].reason or 'no reason was given'}"
     lines["best"] = "none yet"
     if best := status["best"]:
-        infeasible = ", infeasible" if ledger.records[best["id"]].violation else ""
+        infeasible = "" if optimizer.trial(best["id"]).feasible else ", infeasible"
         lines["best"] = f"{best['value']} (trial {best['id']}{infeasible})"
     text = "".join(f"{title:<12} {line}\n" for title, line in lines.items())
-    names = labels(optimizer._engine.space)
+    names = labels(Space(optimizer.space))
     for name, value in entries(best["params"] if best else {}).items():
         text += f"{'':<12} {names.get(name, name)} = {bare_text(value)}\n"
     return text

@@ -7,11 +7,11 @@ import shutil
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..sheets.cells import bare_text
+from ..sheets.columns import labels
+from ..sheets.wording import suggestion
 from ..space import Choice, Params, Space
 from ..space.space import entries
-from .cells import bare_text
-from .columns import labels
-from .messages import suggestion
 
 _TOKEN = re.compile(r"\{\{|\}\}|\{[^{}]*\}|[{}]")
 _LENIENT_TOKEN = re.compile(r"\{\{[^{}]*\}\}|\{[^{}]*\}")

@@ -1,23 +1,27 @@
 """``minimize`` and ``maximize``."""
 
+import functools
+import inspect
 import os
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, ParamSpec, TypeVar
 
-from .. import checks
-from .. import storage as files
+from .. import checks, storage
 from ..algorithms import Algorithm
 from ..errors import CheckpointError
-from ..optimizer import Direction, Optimizer, PathLike, Predicate
+from ..optimizer import Optimizer, PathLike, Predicate
 from ..record import Trial
 from ..space import Params, SpaceLike
+from .jobs import PrivateStudy, SharedStudy
 from .loop import Callback, Loop
 from .objective import Objective
 from .progress import Progress
-from .sharing import PrivateStudy, SharedStudy
 from .workers import ProcessWorkers, Workers, core_count, on_executor
+
+_P = ParamSpec("_P")
+_C = TypeVar("_C")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,22 +34,44 @@ class Result:
     optimizer: Optimizer
 
 
-def minimize(
-    f: Callable[[Params], Any],
-    space: SpaceLike,
-    *,
-    budget: int | None = None,
-    seed: int | None = None,
-    algorithm: str | Algorithm = "catalytic",
-    noisy: bool = False,
-    feasible: Predicate | None = None,
-    workers: int | None = None,
-    executor: Executor | None = None,
-    checkpoint: PathLike | None = None,
-    progress: bool | None = None,
-    callback: Callback | None = None,
-    catch: type[BaseException] | Iterable[type[BaseException]] = (),
-) -> Result:
+@dataclass
+class Call:
+    """The arguments that the loops share."""
+
+    f: Callable[[Params], Any]
+    space: SpaceLike
+    _: KW_ONLY
+    budget: int | None = None
+    seed: int | None = None
+    algorithm: str | Algorithm = "catalytic"
+    noisy: bool = False
+    feasible: Predicate | None = None
+    workers: int | None = None
+    executor: Executor | None = None
+    checkpoint: PathLike | None = None
+    progress: bool | None = None
+    callback: Callback | None = None
+    catch: type[BaseException] | Iterable[type[BaseException]] = ()
+
+
+def _with_arguments_of(kind: Callable[_P, _C]) -> Callable[[Callable[[_C], Result]], Callable[_P, Result]]:
+    def decorate(body: Callable[[_C], Result]) -> Callable[_P, Result]:
+        @functools.wraps(body, assigned=("__module__", "__name__", "__qualname__", "__doc__"))
+        def function(*arguments: _P.args, **keywords: _P.kwargs) -> Result:
+            try:
+                signature.bind(*arguments, **keywords)
+            except TypeError as error:
+                raise TypeError(f"{body.__name__}() {error}") from None
+            return body(kind(*arguments, **keywords))
+
+        signature = vars(function)["__signature__"] = inspect.signature(kind).replace(return_annotation=Result)
+        return function
+
+    return decorate
+
+
+@_with_arguments_of(Call)
+def minimize(call: Call) -> Result:
     """Find the parameters for which ``f(params)`` is lowest.
 
     >>> result = minimize(lambda x: (x[0] - 1) ** 2 + (x[1] + 2) ** 2, [(-5, 5), (-5, 5)], budget=40, seed=0)
@@ -66,55 +92,32 @@ def minimize(
         catch: The exceptions from ``f`` that fail a trial. Any other ends the run, once the evaluations in
             flight are in and the checkpoint is written.
     """
-    return _optimize("minimize", **locals())
+    return _optimize(call, direction="minimize")
 
 
-def maximize(
-    f: Callable[[Params], Any],
-    space: SpaceLike,
-    *,
-    budget: int | None = None,
-    seed: int | None = None,
-    algorithm: str | Algorithm = "catalytic",
-    noisy: bool = False,
-    feasible: Predicate | None = None,
-    workers: int | None = None,
-    executor: Executor | None = None,
-    checkpoint: PathLike | None = None,
-    progress: bool | None = None,
-    callback: Callback | None = None,
-    catch: type[BaseException] | Iterable[type[BaseException]] = (),
-) -> Result:
+@_with_arguments_of(Call)
+def maximize(call: Call) -> Result:
     """Find the parameters for which ``f(params)`` is highest. The arguments are those of ``minimize``."""
-    return _optimize("maximize", **locals())
+    return _optimize(call, direction="maximize")
 
 
-def _optimize(
-    direction: Direction,
-    f: Callable[[Params], Any],
-    workers: int | None,
-    executor: Executor | None,
-    checkpoint: PathLike | None,
-    progress: bool | None,
-    callback: Callback | None,
-    catch: Any,
-    **settings: Any,
-) -> Result:
+def _optimize(call: Call, **goal: Any) -> Result:
+    f, checkpoint, callback = call.f, call.checkpoint, call.callback
     if not callable(f):
         raise TypeError(f"f must be a function of the parameters, got {checks.describe(f)}")
     checks.optional_function("callback", callback)
-    if progress is not None:
-        checks.flag("progress", progress)
+    if call.progress is not None:
+        checks.flag("progress", call.progress)
     if not isinstance(checkpoint, str | os.PathLike | None):
         raise TypeError(f"checkpoint must be the path of a file, got {checks.describe(checkpoint)}")
-    caught, pool = _exception_types(catch), _workers(workers, executor)
-    optimizer = Optimizer(direction=direction, **settings)
-    resuming = checkpoint is not None and files.fingerprint_of(files.real_path(checkpoint)) is not None
-    if not resuming:
+    caught, pool = _exception_types(call.catch), _workers(call.workers, call.executor)
+    settings = {name: getattr(call, name) for name in ("budget", "seed", "algorithm", "noisy", "feasible")}
+    optimizer = Optimizer(call.space, **settings, **goal)
+    if checkpoint is None or storage.fingerprint_of(storage.real_path(checkpoint)) is None:
         _require_an_end(optimizer, callback)
-    study = PrivateStudy(optimizer) if checkpoint is None else _open(optimizer, checkpoint)
+    study = PrivateStudy(optimizer) if checkpoint is None else _open(optimizer, checkpoint, call.feasible)
     _require_an_end(study.optimizer, callback)
-    Loop(study, pool, Objective(f, caught).evaluate, Progress(study.optimizer, progress), callback).run()
+    Loop(study, pool, Objective(f, caught).evaluate, Progress(study.optimizer, call.progress), callback).run()
     best = study.optimizer.recommend()
     return Result(best and best.params, best.value if best else None, study.optimizer.trials, study.optimizer)
 
@@ -124,13 +127,12 @@ def _require_an_end(optimizer: Optimizer, callback: Callback | None) -> None:
         raise ValueError("this run would never end; give a budget, or a callback that returns True to stop")
 
 
-def _open(fresh: Optimizer, checkpoint: PathLike) -> SharedStudy:
-    path = files.real_path(checkpoint)
-    with files.locked(path):
-        if files.fingerprint_of(path) is None:
+def _open(fresh: Optimizer, checkpoint: PathLike, feasible: Predicate | None) -> SharedStudy:
+    path = storage.real_path(checkpoint)
+    with storage.locked(path):
+        if storage.fingerprint_of(path) is None:
             fresh.save(path)
             return SharedStudy(fresh, path, adopt_unowned=True, always_save=False)
-        feasible = fresh._engine.settings.feasible
         saved = Optimizer.load(path, space=fresh.space, feasible=feasible, algorithm=fresh.algorithm)
         for name in ("direction", "noisy"):
             if getattr(saved, name) != getattr(fresh, name):

@@ -11,9 +11,9 @@ from ..errors import SpaceExhausted
 from ..optimizer import Optimizer
 from ..record import Trial
 from .interrupts import interrupts_deferred
+from .jobs import Job, PrivateStudy
 from .objective import Answer, Evaluate
 from .progress import Progress
-from .sharing import Job, PrivateStudy
 from .workers import Workers
 
 Callback: TypeAlias = Callable[[Optimizer, Trial], Any]

@@ -23,12 +23,11 @@ class Progress:
             self._bar = tqdm(total=self._total(), initial=self._done(), unit="trial", dynamic_ncols=True, miniters=0)
 
     def _done(self) -> int:
-        ledger = self._optimizer._engine.ledger
-        return max(0, ledger.spent - len(ledger.pending))
+        return max(0, self._optimizer.spent - len(self._optimizer.pending))
 
     def _total(self) -> float | None:
         """A finite space may end before the budget does."""
-        total = self._optimizer._engine.ledger.spent + self._optimizer.remaining
+        total = self._optimizer.spent + self._optimizer.remaining
         return None if total == float("inf") else total
 
     def update(self, finished: Sequence[Trial]) -> None:

@@ -89,7 +89,8 @@ class DaskWorkers(ExecutorWorkers):
 
     def __init__(self, executor: Any, count: int | None) -> None:
         super().__init__(executor, count or 1)
-        self._client, self._counted_at = executor._client, -math.inf if count is None else math.inf
+        self._client = executor._client  # noqa: SLF001  # Dask's executor has no public way to its client
+        self._counted_at = -math.inf if count is None else math.inf
 
     @property
     def count(self) -> int:

@@ -31,6 +31,11 @@ class Trial:
             same(getattr(self, name), getattr(other, name)) for name in self.__slots__
         )
 
+    @property
+    def feasible(self) -> bool:
+        """Whether the trial has a result, and that meets every constraint."""
+        return self.value is not None and max(self.constraints or (0,)) <= 0
+
     def __hash__(self) -> int:
         return hash((self.id, self.state))
 

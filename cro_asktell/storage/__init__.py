@@ -1,16 +1,7 @@
-"""The study file. docs/checkpoints.md describes its format."""
+"""All about the study file: its format, its lock, who owns a pending trial, and the merge of two writers."""
 
-from .document import from_document, to_document
-from .file import fingerprint_of, locked, read, real_path, refuse_if_changed, require_file, write
+from .file import fingerprint_of, locked, real_path, require_file
+from .hold import Hold
+from .working_copy import WorkingCopy
 
-__all__ = [
-    "fingerprint_of",
-    "from_document",
-    "locked",
-    "read",
-    "real_path",
-    "refuse_if_changed",
-    "require_file",
-    "to_document",
-    "write",
-]
+__all__ = ["Hold", "WorkingCopy", "fingerprint_of", "locked", "real_path", "require_file"]

@@ -23,7 +23,7 @@ def test_the_local_catalysts_slope_and_curvature():
     rng, optimizer = np.random.default_rng(0), cro.Optimizer([(0, 1)] * 3)
     for point in rng.random((20, 3)):
         optimizer.add(point, np.sin(4 * point).sum(), constraints=[point @ point - 1])
-    model = LocalModel(optimizer._engine.ledger.archive, np.full(3, 0.5), Metric.plain(3), 0)
+    model = LocalModel(optimizer._engine.archive, np.full(3, 0.5), Metric.plain(3), 0)
     point = np.array([0.2, -0.1, 0.3])
     gradients, hessian = model._derivatives(point)
     assert gradients == pytest.approx(approx_fprime(point, lambda z: model._predict(z[None])[0][0], 1e-6), abs=1e-4)

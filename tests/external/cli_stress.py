@@ -78,7 +78,7 @@ def killed_runs():
 
 if __name__ == "__main__":
     cro.minimize(lambda x: x[0] ** 2, [(0, 1)], budget=12, seed=0)  # loads what the search needs
-    for module in ("filelock", "cro_asktell.cli.program", "cro_asktell.cli.telling"):
+    for module in ("filelock", "cro_asktell.cli.program", "cro_asktell.sheets.telling"):
         importlib.import_module(module)
     LOG.touch()
     {"crowd": crowd, "tell": killed_tells, "run": killed_runs}[sys.argv[1]]()

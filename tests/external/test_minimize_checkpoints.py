@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import cro_asktell as cro
-from cro_asktell import storage
-from cro_asktell.driver import sharing
+from cro_asktell.driver import jobs
+from cro_asktell.storage import file
 
 SPACE = {"x": cro.Float(-5, 5)}
 
@@ -31,14 +31,14 @@ def run(path):
 @pytest.fixture
 def clock(monkeypatch):
     """The loop's time passes only when a test says so, and by ``cost`` for each save."""
-    clock, write = types.SimpleNamespace(now=0.0, cost=0.0, saves=0), storage.write
+    clock, write = types.SimpleNamespace(now=0.0, cost=0.0, saves=0), file.write
 
     def timed_write(*arguments):
         clock.now, clock.saves = clock.now + clock.cost, clock.saves + 1
         return write(*arguments)
 
-    monkeypatch.setattr(sharing, "time", types.SimpleNamespace(monotonic=lambda: clock.now))
-    monkeypatch.setattr(storage, "write", timed_write)
+    monkeypatch.setattr(jobs, "time", types.SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(file, "write", timed_write)
     return clock
 
 
@@ -220,7 +220,7 @@ def test_two_runs_share_a_budget_and_one_finishes_what_the_other_left(run, path,
 
 @pytest.mark.skipif(threading.current_thread() is not threading.main_thread(), reason="signals need the main thread")
 def test_ctrl_c_in_the_middle_of_a_save_waits_for_it(run, path, clock, monkeypatch):
-    write, previous = storage.write, signal.signal(signal.SIGINT, signal.default_int_handler)
+    write, previous = file.write, signal.signal(signal.SIGINT, signal.default_int_handler)
     written = []
 
     def interrupted_write(target, document):
@@ -229,7 +229,7 @@ def test_ctrl_c_in_the_middle_of_a_save_waits_for_it(run, path, clock, monkeypat
         written.append(len(document["trials"]))
         return write(target, document)
 
-    monkeypatch.setattr(storage, "write", interrupted_write)
+    monkeypatch.setattr(file, "write", interrupted_write)
     try:
         with pytest.raises(KeyboardInterrupt):
             run(lambda params: 1.0, budget=9)

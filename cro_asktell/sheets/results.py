@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..optimizer import Optimizer
-from ..record import ADDED, Record
+from ..record import ADDED, Trial
 from ..space import Space
 from ..space.axes import ChoiceAxis
 from ..space.space import entries
@@ -67,26 +67,26 @@ class Result:
             "constraints": [number.value for number in self.constraints] or None,
         }
 
-    def fails(self, sign: float) -> bool:
-        return self.value is None or sign * self.value.value == math.inf
+    def fails(self, direction: str) -> bool:
+        return self.value is None or self.value.value == (math.inf if direction == "minimize" else -math.inf)
 
     def _is_same(self, number: Number, recorded: float) -> bool:
         """Either may be the rounded one: a sheet can be told before and after a spreadsheet has saved it."""
         slack = 0.0 if self.typed else max(_slack(number, RESULT_DIGITS), _slack(Number.of(recorded), RESULT_DIGITS))
         return number.value == recorded or abs(number.value - recorded) <= slack
 
-    def differences(self, record: Record, sign: float) -> list[str]:
+    def differences(self, record: Trial, direction: str) -> list[str]:
         """From a trial that is finished."""
         found = list(self.edits)
         if self.value is None or record.value is None:
-            agrees = self.fails(sign) == (record.value is None)
+            agrees = self.fails(direction) == (record.value is None)
         else:
             agrees = self._is_same(self.value, record.value)
         if not agrees:
             new = "failed" if self.value is None else self.value.value
             found.append(f"value {'failed' if record.value is None else record.value}, now {new}")
         old = record.constraints or ()
-        comparable = self.constraints and not self.fails(sign)
+        comparable = self.constraints and not self.fails(direction)
         if comparable and not (len(old) == len(self.constraints) and all(map(self._is_same, self.constraints, old))):
             found.append(f"constraints {list(old)}, now {self.told()['constraints']}")
         return found
@@ -109,8 +109,10 @@ def _numbers(space: Space, value: float | None, constraints: Sequence[float], pa
 
 def not_yet_recorded(optimizer: Optimizer, earlier: list[Result]) -> list[Result]:
     """Each trial that was added before accounts for one row at most, so replicates stay as many as they are."""
-    space, ledger = optimizer._engine.space, optimizer._engine.ledger
-    added = [record for record in ledger.records if record.reaction == ADDED and record.state in ("complete", "failed")]
+    space = Space(optimizer.space)
+    added = [
+        record for record in optimizer.trials if record.reaction == ADDED and record.state in ("complete", "failed")
+    ]
     if not added or not earlier:
         return earlier
     width = max(*(len(record.constraints or ()) for record in added), *(len(each.constraints) for each in earlier))
@@ -124,7 +126,9 @@ def not_yet_recorded(optimizer: Optimizer, earlier: list[Result]) -> list[Result
     inexact = []
     for result in earlier:
         told = result.told()
-        value, constraints = (None, ()) if result.fails(ledger.sign) else (told["value"], told["constraints"] or ())
+        value, constraints = (
+            (None, ()) if result.fails(optimizer.direction) else (told["value"], told["constraints"] or ())
+        )
         row = _numbers(space, value, constraints, result.params, width)
         if equal := unclaimed.get(tuple(row)):
             free[equal.pop()] = False
@@ -134,7 +138,9 @@ def not_yet_recorded(optimizer: Optimizer, earlier: list[Result]) -> list[Result
     recorded, new = np.array(rows), []
     values = recorded[:, 0].copy()
     for result, row in inexact:
-        measured = [] if result.value is None or result.fails(ledger.sign) else [result.value, *result.constraints]
+        measured = (
+            [] if result.value is None or result.fails(optimizer.direction) else [result.value, *result.constraints]
+        )
         slack = [_slack(number, RESULT_DIGITS) for number in measured] + [0.0] * (1 + width - len(measured))
         slack += [_slack(result.shown[name], PARAMETER_DIGITS) if name in result.shown else 0.0 for name in space.names]
         near = slice(values.searchsorted(row[0] - slack[0]), values.searchsorted(row[0] + slack[0], "right"))

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from .files import fold
-from .messages import shortened, suggestion
 from .numbers import NumberReader, looks_like_number
+from .wording import shortened, suggestion
 
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _MONTH_END = "uary|ruary|ch|il|e|y|ust|t|tember|ober|ember"

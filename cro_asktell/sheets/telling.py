@@ -6,11 +6,12 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from ..optimizer import Optimizer
-from .messages import Problems, counted
-from .output import SheetStyle
+from ..space import Space
 from .results import Result, not_yet_recorded
-from .sheet import SheetReader, find_trial
+from .rows import SheetReader, find_trial
 from .table import read_table
+from .wording import Problems, counted
+from .writing import SheetStyle
 
 
 @dataclass
@@ -44,10 +45,10 @@ def tell_one(optimizer: Optimizer, result: Result, overwrite: bool, receipt: Rec
 
 
 def _outcome(optimizer: Optimizer, result: Result, trial_id: int, overwrite: bool) -> str | None:
-    record, sign = find_trial(optimizer, trial_id), optimizer._engine.ledger.sign
+    record = find_trial(optimizer, trial_id)
     if record.state in ("pending", "cancelled"):
-        return "failed" if result.fails(sign) else "recorded"
-    if not (differences := result.differences(record, sign)):
+        return "failed" if result.fails(optimizer.direction) else "recorded"
+    if not (differences := result.differences(record, optimizer.direction)):
         return None
     if not overwrite:
         raise ValueError(
@@ -59,7 +60,7 @@ def _outcome(optimizer: Optimizer, result: Result, trial_id: int, overwrite: boo
 
 def tell_sheet(optimizer: Optimizer, path: str, content: bytes, style: SheetStyle, overwrite: bool) -> Receipt:
     problems, receipt = Problems(), Receipt()
-    table = read_table(path, content, style.encoding, optimizer._engine.space, problems)
+    table = read_table(path, content, style.encoding, Space(optimizer.space), problems)
     reader = SheetReader(optimizer, table, style.mark, overwrite, problems)
     results = reader.results()
     receipt.warnings += reader.warnings

@@ -4,28 +4,28 @@ import math
 from typing import Any
 
 from ..optimizer import Optimizer
-from ..record import Record
+from ..record import Trial
 from ..space.axes import Axis, ChoiceAxis, GridAxis
 from ..space.matching import same
-from ..space.space import entries
+from ..space.space import Space, entries
 from .cells import ChoiceReader, bare_text, is_number
 from .columns import ID, VALUE, Column, Columns
 from .files import fold
-from .messages import Problems, shortened
 from .numbers import Habits, Number, NumberReader, looks_like_number
 from .results import PARAMETER_DIGITS, Result, read_constraint, read_value
 from .table import Row, Table
+from .wording import Problems, shortened
 
 # A rounding that moves a parameter by more than this share of its range is recorded, like an edit.
 NEGLIGIBLE_SHARE = 0.005
 
 
-def find_trial(optimizer: Optimizer, trial_id: int) -> Record:
-    records = optimizer._engine.ledger.records
-    if not 0 <= trial_id < len(records):
-        known = f"the ids run from 0 to {len(records) - 1}" if records else "nothing was asked yet"
-        raise ValueError(f"there is no trial {trial_id}: {known}")
-    return records[trial_id]
+def find_trial(optimizer: Optimizer, trial_id: int) -> Trial:
+    try:
+        return optimizer.trial(trial_id)
+    except ValueError:
+        known = f"the ids run from 0 to {count - 1}" if (count := len(optimizer.trials)) else "nothing was asked yet"
+        raise ValueError(f"there is no trial {trial_id}: {known}") from None
 
 
 class SheetReader:
@@ -33,7 +33,7 @@ class SheetReader:
         self, optimizer: Optimizer, table: Table, mark: str | None, overwrite: bool, problems: Problems
     ) -> None:
         self._optimizer, self._table, self._overwrite, self._problems = optimizer, table, overwrite, problems
-        self._space = optimizer._engine.space
+        self._space = Space(optimizer.space)
         self._columns = Columns(self._space)
         self._numbers = self._number_readers(mark)
         self._choices = {
@@ -102,7 +102,7 @@ class SheetReader:
             raise ValueError(f"{shortened(cell.strip())!r} is not a trial's id; leave it empty for an earlier result")
         return int(number.shown)
 
-    def _read_constraints(self, row: Row, result: Result, record: Record | None) -> None:
+    def _read_constraints(self, row: Row, result: Result, record: Trial | None) -> None:
         count = max((column.key for column in self._table.columns if column.kind == "constraint"), default=0)
         columns = [Column("constraint", number + 1) for number in range(count)]
         if record is not None and record.state == "complete":  # it may date from when fewer were measured
@@ -118,7 +118,7 @@ class SheetReader:
                     raise ValueError("it is missing; give every constraint, or leave the value empty until you can")
                 result.constraints.append(read_constraint(row.cells[column], self._numbers[column]))
 
-    def _read_parameters(self, row: Row, result: Result, record: Record | None) -> None:
+    def _read_parameters(self, row: Row, result: Result, record: Trial | None) -> None:
         asked = entries(record.params) if record else {}
         settled = record is not None and record.state in ("complete", "failed") and not self._overwrite
         used = dict(asked)

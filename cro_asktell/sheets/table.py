@@ -11,7 +11,7 @@ from ..space import Choice, Space
 from . import files
 from .cells import bare_text
 from .columns import ID, NOTES, VALUE, Column, Columns
-from .messages import Problems, shortened
+from .wording import Problems, shortened
 
 MOST_MEGABYTES = 50
 MOST_ROWS = 100_000

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from .files import fold
-from .messages import shortened
+from .wording import shortened
 
 MARKS = {"point": ".", "comma": ","}
 

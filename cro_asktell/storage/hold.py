@@ -1,0 +1,57 @@
+"""A running loop's hold on a file that others may write to. The caller holds the file's lock for every call."""
+
+from ..errors import CheckpointError
+from ..record import ADDED
+from . import file
+from .merge import Baseline, merge
+from .presence import Presence, living_tokens
+from .working_copy import WorkingCopy
+
+
+class Hold:
+    def __init__(self, copy: WorkingCopy, path: str) -> None:
+        """``copy`` was last loaded from ``path`` or saved there."""
+        self._copy, self.path = copy, file.real_path(path)
+        self.presence, self._absent = Presence(self.path), False
+        self._remember(copy)
+
+    def _remember(self, copy: WorkingCopy) -> None:
+        self._saved, self._fingerprint = Baseline(copy.engine), copy.fingerprints.get(self.path)
+
+    def orphans(self, *, unowned: bool) -> list[int]:
+        """The pending trials of dead loops, and with ``unowned`` also those that ``ask`` handed out."""
+        ledger, living = self._copy.engine.ledger, living_tokens(self.path) | {self.presence.token}
+        return [
+            trial_id
+            for trial_id in sorted(ledger.pending)
+            if (record := ledger.records[trial_id]).reaction != ADDED
+            and (unowned if record.owner is None else record.owner not in living)
+        ]
+
+    def own(self, trial_id: int) -> None:
+        self._copy.engine.ledger.set_owner(trial_id, self.presence.token)
+
+    def notice_own_saves(self) -> None:
+        """Such as a callback's. It needs no lock, and must come before the loop's next change."""
+        if self._copy.fingerprints.get(self.path) != self._fingerprint:
+            self._remember(self._copy)
+
+    def pull(self) -> dict[int, int]:
+        """Take in what others have written. Returns the new ids of our unsaved trials."""
+        on_disk, ours, saved = file.fingerprint_of(self.path), self._copy.engine, self._saved
+        self._absent = on_disk is None
+        if on_disk in (None, self._copy.fingerprints.get(self.path)):
+            return {}
+        theirs = WorkingCopy.load(self.path, ours.space.public(), ours.settings.feasible, ours.settings.algorithm)
+        if theirs.engine.settings.seed != ours.settings.seed or len(theirs.engine.ledger.records) < len(saved.records):
+            raise CheckpointError(f"{self.path} was replaced by another study, or an older copy, during the run")
+        self._remember(theirs)
+        new_ids = merge(ours, saved, theirs.engine)
+        # The caller's callback and result keep seeing one optimizer.
+        self._copy.engine, self._copy.fingerprints = theirs.engine, theirs.fingerprints
+        return new_ids
+
+    def push(self) -> None:
+        if self._absent or not self._saved.matches(self._copy.engine):
+            self._copy.save(self.path)
+            self._remember(self._copy)

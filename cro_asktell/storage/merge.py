@@ -1,0 +1,49 @@
+"""Two writers of one study: what one did since its last save is repeated on the other's."""
+
+from ..engine import Engine
+from ..record import ADDED, Record
+from ..space.matching import same
+
+
+class Baseline:
+    """A study as it was saved. Rows are never changed in place, so their identity shows what has happened since."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.records, self.queue, self.budget = list(engine.ledger.records), list(engine.queue), engine.settings.budget
+
+    def matches(self, engine: Engine) -> bool:
+        return (
+            engine.settings.budget == self.budget
+            and list(map(id, engine.ledger.records)) == list(map(id, self.records))
+            and list(map(id, engine.queue)) == list(map(id, self.queue))
+        )
+
+
+def merge(ours: Engine, saved: Baseline, theirs: Engine) -> dict[int, int]:
+    """Changes ``theirs``. Returns the ids that our unsaved trials have there."""
+    new_ids = {}
+    for trial_id, record in enumerate(ours.ledger.records):
+        if trial_id >= len(saved.records):
+            new_ids[trial_id] = theirs.add(record)
+        elif record is not saved.records[trial_id]:
+            _repeat(theirs, trial_id, saved.records[trial_id], record)
+    if ours.settings.budget != saved.budget:
+        theirs.set_budget(ours.settings.budget)
+    kept = [given for given in ours.queue if any(given is other for other in saved.queue)]
+    for used in saved.queue[: len(saved.queue) - len(kept)]:
+        if theirs.queue and same(theirs.queue[0], used):
+            del theirs.queue[0]
+    theirs.queue += ours.queue[len(kept) :]
+    return new_ids
+
+
+def _repeat(engine: Engine, trial_id: int, saved: Record, ours: Record) -> None:
+    theirs = engine.ledger.records[trial_id]
+    untouched = (theirs.state, theirs.value, theirs.constraints) == (saved.state, saved.value, saved.constraints)
+    if ours.state in ("pending", "cancelled"):
+        if ours.state == "cancelled" and theirs.state == "pending":
+            engine.cancel(trial_id)
+    elif untouched or theirs.state in ("pending", "cancelled"):
+        engine.finish(trial_id, ours)
+    elif ours.value is not None and (ours.value, ours.constraints) != (theirs.value, theirs.constraints):
+        engine.add(ours._replace(reaction=ADDED))

@@ -1,0 +1,58 @@
+"""A study in memory, and what it knows of the files that it was read from or written to."""
+
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ..engine import Engine
+from ..record import Trials
+from . import file
+from .document import from_document, to_document
+
+
+class WorkingCopy:
+    def __init__(self, engine: Engine, fingerprints: dict[str, str] | None = None) -> None:
+        self.engine, self.lock = engine, threading.RLock()
+        # What each file held when this copy last read or wrote it.
+        self.fingerprints = dict(fingerprints or {})
+        # While ``saved_after`` runs: the copies that took this one's trials, and those trials.
+        self._successors: list[tuple[WorkingCopy, Trials]] | None = None
+
+    @classmethod
+    def load(cls, path: str, *unstorable: Any) -> "WorkingCopy":
+        """``unstorable`` are the space, the predicate and the algorithm, each ``None`` if the file suffices."""
+        document, fingerprint = file.read(target := file.real_path(path))
+        return cls(from_document(document, path, *unstorable), {target: fingerprint})
+
+    def save(self, path: str, *, overwrite: bool = False) -> None:
+        with file.locked(target := file.real_path(path)), self.lock:
+            if not overwrite:
+                file.refuse_if_changed(target, self.fingerprints.get(target))
+            self.fingerprints[target] = file.write(target, to_document(self.engine))
+
+    def successor(self, engine: Engine) -> "WorkingCopy":
+        """A copy that may replace the same files."""
+        successor = WorkingCopy(engine, self.fingerprints)
+        if self._successors is not None:
+            self._successors.append((successor, Trials(self.engine.ledger.records)))
+        return successor
+
+    @contextmanager
+    def saved_after(self, target: str) -> Iterator[None]:
+        successors: list[tuple[WorkingCopy, Trials]] = []
+        self._successors, opened = successors, dict(self.fingerprints)
+        try:
+            yield
+        finally:
+            self._successors = None
+        for successor, trials in successors:
+            if successor.fingerprints == opened:
+                message = "with_space() returned a new optimizer, which is not saved unless you call its save(path)"
+                warnings.warn(message, stacklevel=5)
+            elif successor.fingerprints[target] != self.fingerprints[target] and trials == Trials(
+                self.engine.ledger.records
+            ):
+                return  # the successor has taken the file over, with every trial
+        self.save(target)
