@@ -11,7 +11,7 @@ import numpy as np
 from .algorithms import REACTORS, Algorithm, make_reactor, resolve
 from .algorithms.options import own_operators
 from .catalyst import Archive, likely_best
-from .chemistry import Outcome
+from .chemistry import Outcome, Reactor
 from .gate import Gate
 from .record import ADDED, Ledger, Record, Trial
 from .space import Array, Params, Space
@@ -54,18 +54,28 @@ class Engine:
         # Coordinates are kept only for searches that look at earlier points.
         self._modelled, space = remembers or settings.noisy, self.space
         self.archive = Archive(space.geometry, lambda row: space.encode(ledger.records[row].params)[0])
-        self._gate = Gate(space, settings.feasible, unique=remembers and not settings.noisy)
+        self._gate = Gate(space, self.archive, settings.feasible, unique=remembers and not settings.noisy)
         for trial_id, record in enumerate(records):
             self._put(trial_id, record)
         self._admits = None if self._gate.is_open else self._gate.admits
-        # The count of trials is part of the seed, so that a rebuilt search does not replay the first one's points.
-        rng = np.random.default_rng([settings.seed, len(self.ledger.records)])
-        self.search = make_reactor(self._options, self.archive, rng, settings.budget, settings.noisy)
+        self._search: Reactor | None = None
         if search_state is not None:
-            self.search.restore(search_state)
-            return
-        for trial_id, record in enumerate(self.ledger.records):
-            self._introduce(trial_id, record)
+            self._search = self._new_search()
+            self._search.restore(search_state)
+
+    def _new_search(self) -> Reactor:
+        # The count of trials is part of the seed, so that a rebuilt search does not replay the first one's points.
+        rng = np.random.default_rng([self.settings.seed, len(self.ledger.records)])
+        return make_reactor(self._options, self.archive, rng, self.settings.budget, self.settings.noisy)
+
+    @property
+    def search(self) -> Reactor:
+        """Built from the record when it is first needed, so read it before changing the record."""
+        if self._search is None:
+            self._search = self._new_search()
+            for trial_id, record in enumerate(self.ledger.records):
+                self._introduce(self._search, trial_id, record)
+        return self._search
 
     def _put(self, trial_id: int, record: Record) -> None:
         self.ledger.put(trial_id, record)
@@ -74,6 +84,8 @@ class Engine:
             state = record.state if in_space or not self.space.is_remote(record.params) else "cancelled"
             self.archive.put(trial_id, point, state, record.loss(self.ledger.sign), record.constraints)
             self._gate.put(trial_id, point if in_space and record.state != "cancelled" else None)
+            if record.state != "pending":
+                self._gate.rounding.note(trial_id, record)
 
     @contextmanager
     def all_or_nothing(self) -> Iterator[None]:
@@ -94,23 +106,27 @@ class Engine:
         in_budget = math.inf if budget is None else max(0, budget - self.ledger.spent)
         return min(in_budget, max(self._gate.points_left, len(self.queue))) if self._gate.unique else in_budget
 
+    def is_taken(self, params: Params) -> bool:
+        """Whether a search that never repeats a point has a trial at this one."""
+        return self._gate.is_taken(params)
+
     def set_budget(self, budget: int | None) -> None:
-        self.settings.budget = self.search.budget = budget
+        self.search.budget = self.settings.budget = budget
 
     def ask(self) -> Trial:
-        trial_id = len(self.ledger.records)
+        search, trial_id = self.search, len(self.ledger.records)
         if self.queue:
             params, label = self._complete(self.queue[0]), "enqueued"
             self.queue.pop(0)
-            self.search.expect(trial_id, ADDED)
+            search.expect(trial_id, ADDED)
         else:
             if self._gate.all_taken:
                 raise self._gate.exhausted()
-            self.search.spent = self.ledger.spent
-            proposal = self.search.propose(trial_id, self._admits)
+            search.spent = self.ledger.spent
+            proposal = search.propose(trial_id, self._admits)
             if proposal is None:
-                proposal = self._gate.any_point(self.search.rng), "start"
-                self.search.expect(trial_id, "start")
+                proposal = self._gate.any_point(search.rng), "start"
+                search.expect(trial_id, "start")
             params, label = self.space.decode(proposal[0]), proposal[1]
         record = Record(params, None, "pending", label)
         self._put(trial_id, record)
@@ -148,34 +164,40 @@ class Engine:
         return self._overlaid(patterns[0] if point is None else point, given)
 
     def add(self, record: Record) -> int:
-        self._put(trial_id := len(self.ledger.records), record)
-        self._introduce(trial_id, record)
+        search, trial_id = self.search, len(self.ledger.records)
+        self._put(trial_id, record)
+        self._introduce(search, trial_id, record)
         return trial_id
 
-    def _introduce(self, trial_id: int, record: Record) -> None:
+    def _introduce(self, search: Reactor, trial_id: int, record: Record) -> None:
         if record.state != "cancelled":
-            self.search.expect(trial_id, ADDED)
+            search.expect(trial_id, ADDED)
         if record.state in ("complete", "failed"):
-            self._observe(trial_id, record, None)
+            self._observe(search, trial_id, record, None)
 
-    def _observe(self, trial_id: int, record: Record, asked: Array | None) -> None:
+    def _observe(self, search: Reactor, trial_id: int, record: Record, asked: Array | None) -> None:
         if asked is None and self.space.is_remote(record.params):
-            self.search.abandon(trial_id)
+            search.abandon(trial_id)
         else:
-            self.search.observe(self._outcome(trial_id, record, asked))
+            search.observe(self._outcome(trial_id, record, asked))
 
     def finish(self, trial_id: int, record: Record) -> None:
-        old = self.ledger.records[trial_id]
+        search, old = self.search, self.ledger.records[trial_id]
         self._put(trial_id, record)
         if old.state in ("complete", "failed"):
             usable = record._replace(value=None) if self.space.is_remote(record.params) else record
-            self.search.correct(self._outcome(trial_id, usable, None))
+            search.correct(self._outcome(trial_id, usable, None))
         else:
-            self._observe(trial_id, record, self.search.product_of(trial_id) if record.params is old.params else None)
+            asked = search.product_of(trial_id) if record.params is old.params else None
+            self._observe(search, trial_id, record, asked)
 
-    def cancel(self, trial_id: int) -> None:
-        self._put(trial_id, self.ledger.records[trial_id]._replace(state="cancelled", owner=None))
-        self.search.abandon(trial_id)
+    def cancel(self, trial_id: int, reason: str | None = None) -> None:
+        old = self.ledger.records[trial_id]
+        if old.state == "complete":  # only a new search has learnt nothing from it
+            self._search = None
+        else:
+            self.search.abandon(trial_id)
+        self._put(trial_id, Record(old.params, None, "cancelled", old.reaction, reason=reason))
 
     def _outcome(self, trial_id: int, record: Record, point: Array | None) -> Outcome:
         if point is None:

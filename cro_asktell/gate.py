@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .catalyst import Archive
 from .errors import SpaceExhausted
+from .rounding import Rounding
 from .space import Array, Params, Space
 
 # A predicate that refuses this many random points is taken to refuse all.
@@ -19,9 +21,12 @@ _BATCH = 50
 
 
 class Gate:
-    def __init__(self, space: Space, feasible: Callable[[Params], Any] | None, *, unique: bool) -> None:
+    def __init__(
+        self, space: Space, archive: Archive, feasible: Callable[[Params], Any] | None, *, unique: bool
+    ) -> None:
         self._space, self._feasible, self.unique = space, feasible, unique
         self.is_open = feasible is None and not unique
+        self.rounding = Rounding(space, archive)
         self._taken: Counter[int] = Counter()
         self._keys: dict[int, int] = {}
 
@@ -36,10 +41,14 @@ class Gate:
             self._taken[key] += 1
 
     def admits(self, point: Array) -> bool:
+        return not (self.unique and self.rounding.leads_to_a_repeat(point)) and self._admits_as_it_is(point)
+
+    def _admits_as_it_is(self, point: Array) -> bool:
         params = self._space.decode(point)
-        if self.unique and self._key(params) in self._taken:
-            return False
-        return self.allows(params)
+        return not self.is_taken(params) and self.allows(params)
+
+    def is_taken(self, params: Params) -> bool:
+        return self.unique and self._key(params) in self._taken
 
     def allows(self, params: Params) -> bool:
         if self._feasible is None:
@@ -94,9 +103,14 @@ class Gate:
 
     def any_point(self, rng: np.random.Generator) -> Array:
         """The last resort, when nothing that the algorithm proposes gets through."""
+        repeat = None
         for point in self._candidates(rng):
             if self.admits(point):
                 return point
+            if repeat is None and self.rounding.in_force and self._admits_as_it_is(point):
+                repeat = point
+        if repeat is not None:  # rounding is only inferred, so it never exhausts a space
+            return repeat
         if self._feasible is None or (self.unique and not self.points_left):
             raise self.exhausted()
         raise ValueError(

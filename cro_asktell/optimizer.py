@@ -15,7 +15,8 @@ from . import checks, storage
 from .algorithms import Algorithm, needs_budget, resolve
 from .engine import Engine, Settings
 from .errors import SpaceExhausted
-from .record import ADDED, Record, Trial, Trials
+from .record import ADDED, Record, Trial, Trials, withdrawal
+from .rounding import roundings
 from .space import Dimension, Params, Space, SpaceLike
 from .space.matching import same
 from .storage import WorkingCopy
@@ -131,6 +132,8 @@ class Optimizer:
                         f"trial {trial_id} already has a different result ({_difference(old, new)}); "
                         "pass overwrite=True to correct it, or use add() for a repeated measurement"
                     )
+            if used is not old.params and old.state in ("pending", "cancelled"):
+                new = self._with_roundings(old, new)
             self._engine.finish(trial_id, new)
 
     def fail(self, trial_or_id: Trial | int, reason: str | BaseException | None = None) -> None:
@@ -146,14 +149,23 @@ class Optimizer:
                 text = None if reason is None else repr(reason) if isinstance(reason, BaseException) else str(reason)
                 self._engine.finish(trial_id, Record(old.params, None, "failed", old.reaction, None, text))
 
-    def cancel(self, trial_or_id: Trial | int) -> None:
-        """The job was lost: nothing is learnt and the budget is refunded. A late ``tell`` is still accepted."""
+    def cancel(self, trial_or_id: Trial | int, *, overwrite: bool = False) -> None:
+        """The job was lost: nothing is learnt and the budget is refunded. A late ``tell`` is still accepted.
+
+        With ``overwrite=True`` a complete or failed trial is withdrawn in the same way.
+        """
+        withdraw = checks.flag("overwrite", overwrite)
         with self._copy.lock:
             trial_id, old = self._find(trial_or_id)
             if old.state == "pending":
                 self._engine.cancel(trial_id)
             elif old.state != "cancelled":
-                raise ValueError(f"trial {trial_id} is already {old.state}; only a pending trial can be cancelled")
+                if not withdraw:
+                    raise ValueError(
+                        f"trial {trial_id} is already {old.state}, and only a pending trial can be cancelled; "
+                        "pass overwrite=True to withdraw it"
+                    )
+                self._engine.cancel(trial_id, withdrawal(old.value, old.reason))
 
     def add(self, params: Params, value: Any = None, *, constraints: Any = None) -> Trial:
         """Record a point from elsewhere. It uses no budget. Without a value it is pending."""
@@ -336,6 +348,14 @@ class Optimizer:
         accepted = self._engine.space.accept(params)
         _warn(self._engine.space.oddities(accepted), stacklevel=4)
         return accepted
+
+    def _with_roundings(self, asked: Record, used: Record) -> Record:
+        if not (rounded := roundings(self._engine.space, asked.params, used.params)):
+            return used
+        if self._engine.is_taken(used.params):
+            message = "rounded settings repeat an earlier trial's; give the parameters a step that can be set"
+            warnings.warn(message, UserWarning, stacklevel=3)
+        return used._replace(asked=rounded)
 
     def _result(self, params: Params, value: Any, constraints: Any, reaction: str) -> Record:
         result = checks.number("value", value)

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
+from typing import Any
 
 import click
 
@@ -16,8 +17,8 @@ from ..sheets.wording import counted
 from ..sheets.writing import SheetStyle, write_sheet
 from ..space import Space
 from . import output
-from .messages import say, warn
-from .options import Commands, changing, format_option, sheet_options, study_argument
+from .messages import say, translated, warn
+from .options import Commands, changing, format_option, locking, reading, sheet_options, study_argument
 from .output import emit
 
 MOST_ASKED = 10_000
@@ -67,10 +68,10 @@ def init(
         algorithm=algorithm,
         noisy=noisy,
     )
-    with storage.locked(path := storage.real_path(study)):
-        if storage.fingerprint_of(path) is not None:
+    with locking(study):
+        if storage.holds_anything(storage.real_path(study)):
             raise ValueError(f"{study} already exists; choose another name, or go on with it through ask or run")
-        optimizer.save(path)
+        optimizer.save(study)
     say(f"Created {study} with {counted(len(dimensions), 'parameter')}, to {optimizer.direction} the value.")
 
 
@@ -111,7 +112,7 @@ def ask(study: str, count: int, form: str, style: SheetStyle) -> None:
 @sheet_options
 def pending(study: str, form: str, style: SheetStyle) -> None:
     """List again the trials that await a result."""
-    optimizer = Optimizer.load(study)
+    optimizer = reading(study)
     emit(_listing(optimizer, optimizer.pending, form, style))
 
 
@@ -121,9 +122,15 @@ def pending(study: str, form: str, style: SheetStyle) -> None:
 @click.option("--csv", "sheet", metavar="FILE", help="A filled-in sheet, instead of ID and VALUE; - is standard input.")
 @click.option("--constraint", "constraints", multiple=True, metavar="X", help="Met if <= 0. Once for each constraint.")
 @click.option("--overwrite", is_flag=True, help="Correct results that were told before.")
+@click.option(
+    "--ids",
+    type=click.Choice(["check", "trust", "ignore"]),
+    default="check",
+    help="A sheet's ids: checked against its settings, taken on trust, or your own numbering.",
+)
 @sheet_options
 def tell(
-    words: Sequence[str], sheet: str | None, constraints: Sequence[str], overwrite: bool, style: SheetStyle
+    words: Sequence[str], sheet: str | None, constraints: Sequence[str], overwrite: bool, ids: Any, style: SheetStyle
 ) -> None:
     """Report one result, or a sheet of them.
 
@@ -142,7 +149,7 @@ def tell(
             raise click.UsageError("A sheet gives its constraints in the columns constraint_1, constraint_2, ...")
         content = files.read_bytes(sheet, table.MOST_MEGABYTES)
         with changing(words[0]) as optimizer:
-            receipt = telling.tell_sheet(optimizer, files.name_of(sheet), content, style, overwrite)
+            receipt = telling.tell_sheet(optimizer, files.name_of(sheet), content, style, overwrite, ids)
         summary = receipt.summary()
     else:
         if not (words[1].isdecimal() and len(words[1]) < 20):
@@ -156,9 +163,9 @@ def tell(
             telling.tell_one(optimizer, result, overwrite, receipt)
         (outcome,), value = receipt.counts, optimizer.trial(trial_id).value
         summary = f"Trial {trial_id} failed." if value is None else f"Trial {trial_id} {outcome}: {value}"
-    for title, notes in (("Edited in", receipt.edits), ("Warning:", receipt.warnings)):
+    for title, notes in (("Edited in", receipt.edits), ("Note:", receipt.notes), ("Warning:", receipt.warnings)):
         for note in notes[:_MOST_NOTES]:
-            say(f"{title} {note}")
+            say(f"{title} {translated(note)}")
         if len(notes) > _MOST_NOTES:
             say(f"... and {len(notes) - _MOST_NOTES:,} more.")
     say(summary)
@@ -170,15 +177,8 @@ def tell(
 @click.option("--reason", metavar="TEXT", help="Kept in the study, and shown by export.")
 def fail(study: str, ids: Sequence[int], reason: str | None) -> None:
     """Mark trials as bad points, which the search avoids."""
-    from ..sheets.rows import find_trial
-
     with changing(study) as optimizer:
         for trial_id in ids:
-            if (value := find_trial(optimizer, trial_id).value) is not None:
-                raise ValueError(
-                    f"trial {trial_id} is complete, with the value {value}; "
-                    "to fail it all the same, tell it 'failed' with --overwrite"
-                )
             optimizer.fail(trial_id, reason and os.fsencode(reason).decode(errors="replace"))
     say(f"Failed {counted(len(set(ids)), 'trial')}.")
 
@@ -186,14 +186,12 @@ def fail(study: str, ids: Sequence[int], reason: str | None) -> None:
 @main.command()
 @study_argument
 @click.argument("ids", nargs=-1, required=True, type=int, metavar="ID...")
-def cancel(study: str, ids: Sequence[int]) -> None:
-    """Give up on pending trials, and refund their budget."""
-    from ..sheets.rows import find_trial
-
+@click.option("--overwrite", is_flag=True, help="Withdraw trials that are complete or failed, too.")
+def cancel(study: str, ids: Sequence[int], overwrite: bool) -> None:
+    """Give up on trials: nothing is learnt from them, and their budget is refunded."""
     with changing(study) as optimizer:
         for trial_id in ids:
-            find_trial(optimizer, trial_id)
-            optimizer.cancel(trial_id)
+            optimizer.cancel(trial_id, overwrite=overwrite)
     say(f"Cancelled {counted(len(set(ids)), 'trial')}.")
 
 
@@ -212,7 +210,8 @@ def budget(study: str, total: int) -> None:
 @click.argument("command", nargs=-1, required=True, metavar="-- PROGRAM [ARGUMENT]...")
 @click.option("--workers", type=click.IntRange(1, MOST_WORKERS), default=1, metavar="N", help="Programs at a time.")
 @click.option("--timeout", type=float, metavar="S", help="Seconds after which a trial fails.")
-def run(study: str, command: Sequence[str], workers: int, timeout: float | None) -> None:
+@click.option("--max-failures", type=click.IntRange(0), metavar="N", help="In a row, that end the run; 0 for no limit.")
+def run(study: str, command: Sequence[str], workers: int, timeout: float | None, max_failures: int | None) -> None:
     """Run a program for each trial until the budget is spent.
 
     {name} in an argument stands for that parameter, and {id} for the trial's id. The last line that the program
@@ -227,13 +226,13 @@ def run(study: str, command: Sequence[str], workers: int, timeout: float | None)
 
     if timeout is not None and not 0 < timeout < math.inf:
         raise click.BadParameter(f"{timeout} is not a positive number of seconds.", param_hint="--timeout")
-    optimizer = Optimizer.load(study)
+    optimizer = reading(study)
     template = Template(command, Space(optimizer.space))
     if math.isinf(optimizer.remaining):
         raise ValueError(f"{study} has no budget, so the run would never end; set one with 'cro-asktell budget'")
     if template.unused:
         warn(f"the program is not given {', '.join(f'{{{label}}}' for label in template.unused)}")
-    run_program(optimizer, study, template, workers, timeout)
+    run_program(optimizer, study, template, workers, timeout, max_failures)
     spent = optimizer.budget is not None and optimizer.spent >= optimizer.budget
     say(f"The budget of {optimizer.budget} is spent." if spent else "The space is exhausted.")
     if optimizer.pending:
@@ -251,7 +250,7 @@ def status(study: str, form: str) -> None:
     """Show the budget, the counts of trials, and the best."""
     from .status import describe, status_of
 
-    optimizer = Optimizer.load(study)
+    optimizer = reading(study)
     emit(output.json_lines([status_of(optimizer)]) if form == "json" else describe(optimizer).encode(errors="replace"))
 
 
@@ -262,13 +261,15 @@ def _emit_best(optimizer: Optimizer) -> None:
     emit(output.json_lines([output.as_result(trial)]))
     if not trial.feasible:
         warn("no trial meets every constraint; this one comes nearest")
+    if oddities := Space(optimizer.space).oddities(trial.params):
+        warn(f"this point is not in the space: {'; '.join(oddities)}")
 
 
 @main.command()
 @study_argument
 def best(study: str) -> None:
     """Print the trial to act on, as one JSON object."""
-    _emit_best(Optimizer.load(study))
+    _emit_best(reading(study))
 
 
 @main.command()
@@ -276,7 +277,7 @@ def best(study: str) -> None:
 @sheet_options
 def export(study: str, style: SheetStyle) -> None:
     """Print every trial as CSV."""
-    optimizer = Optimizer.load(study)
+    optimizer = reading(study)
     emit(write_sheet(optimizer, optimizer.trials, style, with_notes=True))
 
 
@@ -290,7 +291,7 @@ def plot(study: str, path: str, kind: str) -> None:
     """Draw the progress, the parameters and the reactor."""
     if not path.lower().endswith(_PICTURE_ENDINGS):
         raise ValueError(f"{path} must end in the name of a picture format: {', '.join(_PICTURE_ENDINGS)}")
-    optimizer = Optimizer.load(study)
+    optimizer = reading(study)
     if os.path.exists(path) and os.path.samefile(path, study):
         raise ValueError(f"{path} is the study itself; give the picture another name")
     os.environ["MPLBACKEND"] = "agg"  # a file needs no display

@@ -1,6 +1,50 @@
-"""What the command says to its user, on standard error."""
+"""What the command says to its user, on standard error, in the terms of commands and space files."""
+
+import re
 
 import click
+
+_WORDS = {"True": "true", "False": "false", "None": "null"}
+# The core speaks to Python's users. These are its phrases that the command's users can meet.
+_TERMS = [
+    (re.compile(python), ours)
+    for python, ours in [
+        (r"(?<=: )(?:Float|Int|Choice|Normal): ", ""),
+        (r"use Normal for", 'use type = "normal" for'),
+        (r"a Choice, an Int or a step", "a choice, an int or a step"),
+        (r"\blog=True", "log = true"),
+        (r"\bstep=1;", "step = 1;"),
+        (r"low=(\S+), high=(\S+);", r"the range from \1 to \2;"),
+        (r"(?<=from )None(?= to )|(?<= to )None(?=;)", "infinity"),
+        (r"(True|False|None)(?= is listed twice|, a value that)", lambda found: _WORDS[found[1]]),
+        (r"True or False", "true or false"),
+        (r'\{"kernel": \["poly"\]\}', '{ kernel = ["poly"] }'),
+        (r"when\[('.*?')\] is empty", r"the list for \1 in when is empty"),
+        (r"; convert it with float\(\)", ""),
+        (r"(?<=got )(True|False|None) \(\w+\)", lambda found: _WORDS[found[1]]),
+        (r"(got .*) \((?:str|int|float|list|dict|date|datetime|time)\)", r"\1"),
+        (r"pass overwrite=True", "pass --overwrite"),
+        (r"tell it NaN with overwrite=True", "tell it 'failed' with --overwrite"),
+        (r"\. For a point from elsewhere use add\(\)", ""),
+        (r"unknown trial id (-?\d+)", r"there is no trial \1"),
+        (r"; widen it with with_space\(\), or use noisy=True to measure points again", ""),
+        (r"Save under another name, work on it .* to replace it", "Give the command again"),
+        (r"\w+ (paces itself by the number of evaluations); give a budget", r"this algorithm \1; give --budget"),
+        (r"; pass (?:it|the \w+) again as \w+=", ". The command line cannot do that: use this study from Python"),
+    ]
+]
+
+
+def translated(message: str) -> str:
+    for python, ours in _TERMS:
+        message = python.sub(ours, message)  # type: ignore[call-overload]
+    return message
+
+
+def with_notes(message: str, error: BaseException) -> str:
+    """Notes name the results that could not be saved, and where they went."""
+    notes = [note for note in getattr(error, "__notes__", ()) if not note.startswith("while evaluating")]
+    return "\n".join([translated(message), *notes])
 
 
 def say(message: str) -> None:

@@ -4,7 +4,6 @@ import errno
 import functools
 import os
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,13 +11,14 @@ from typing import Any
 
 import click
 
-from ..errors import CheckpointError
+from .. import storage
 from ..optimizer import Optimizer, open_study
 from ..sheets.numbers import MARKS
 from ..sheets.writing import SheetStyle
-from .messages import say, warn
+from .messages import say, translated, warn, with_notes
 
-_PATIENCE_SECONDS = 10
+MOST_STUDY_MEGABYTES = 1000
+PATIENCE_SECONDS = 10
 _INTERRUPTED = 130
 
 study_argument = click.argument("study", type=click.Path(readable=False))
@@ -33,29 +33,33 @@ class Commands(click.Group):
         try:
             with warnings.catch_warnings():
                 warn_once = functools.cache(warn)
-                warnings.showwarning = lambda message, *_: warn_once(str(message))
+                warnings.showwarning = lambda message, *_: warn_once(translated(str(message)))
                 return super().invoke(ctx)
         except click.NoSuchOption as error:
             if ctx.invoked_subcommand == "run":
                 advice = "Put -- in front of the program and its arguments."
                 raise click.UsageError(f"run has no option {error.option_name}. {advice}", error.ctx) from None
             raise
-        except KeyboardInterrupt:
-            say("Interrupted. The study holds every result that was reported; the same command carries on.")
+        except KeyboardInterrupt as error:
+            kept = "" if hasattr(error, "__notes__") else " The study holds every result that was reported."
+            say(with_notes(f"Interrupted.{kept} The same command carries on.", error))
             sys.exit(_INTERRUPTED)
         except OSError as error:
             if error.errno == errno.EPIPE:  # click ends quietly, as other commands do in front of head
                 raise
             _discard_unwritten_output()
             cause = error.strerror or str(error)
-            raise click.ClickException(f"{error.filename}: {cause}" if error.filename else cause) from None
-        except CheckpointError as error:
-            needs_python = "again as" in str(error)
-            advice = ". The command line cannot do that: use this study from Python" if needs_python else ""
-            raise click.ClickException(f"{error}{advice}") from None
+            raise _failure(f"{error.filename}: {cause}" if error.filename else cause, error) from None
         # An older filelock raises NotImplementedError on a file system without locks.
         except (ValueError, TypeError, OverflowError, NotImplementedError, ModuleNotFoundError) as error:
-            raise click.ClickException(str(error)) from None
+            raise _failure(str(error), error) from None
+        except MemoryError as error:
+            error.__traceback__ = None  # its frames hold what filled the memory
+            raise _failure("there is not enough memory for a file of this size; nothing was changed", error) from None
+
+
+def _failure(message: str, error: BaseException) -> click.ClickException:
+    return click.ClickException(with_notes(message, error))
 
 
 def _discard_unwritten_output() -> None:
@@ -67,17 +71,37 @@ def _discard_unwritten_output() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
+def _checked_path(study: str) -> str:
+    storage.require_file(path := storage.real_path(study))
+    storage.refuse_if_foreign(path)
+    if os.path.getsize(path) > MOST_STUDY_MEGABYTES * 10**6:
+        raise ValueError(f"{study} is larger than the limit of {MOST_STUDY_MEGABYTES:,} MB; use it from Python")
+    return path
+
+
+def reading(study: str) -> Optimizer:
+    _checked_path(study)
+    return Optimizer.load(study)
+
+
+@contextmanager
+def locking(study: str) -> Iterator[None]:
+    """With a word to the user if someone else keeps the lock for long."""
+    lock = storage.locked(storage.real_path(study))
+    try:
+        held = lock.acquire(timeout=PATIENCE_SECONDS)
+    except TimeoutError:
+        say(f"Waiting for another process to finish with {study} ...")
+        held = lock.acquire()
+    with held:
+        yield
+
+
 @contextmanager
 def changing(study: str) -> Iterator[Optimizer]:
-    """``open_study``, with a word to the user when it takes long."""
-    notice = threading.Timer(_PATIENCE_SECONDS, say, [f"Waiting for another process to finish with {study} ..."])
-    notice.start()
-    try:
-        with open_study(study) as optimizer:
-            notice.cancel()
-            yield optimizer
-    finally:
-        notice.cancel()
+    _checked_path(study)
+    with locking(study), open_study(study) as optimizer:
+        yield optimizer
 
 
 def _text_encoding(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:

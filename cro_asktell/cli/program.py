@@ -2,40 +2,37 @@
 
 import contextlib
 import json
-import os
+import math
 import re
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import IO
+from typing import Any
 
-from ..driver.jobs import SharedStudy
+from ..driver.interrupts import ENDING_SIGNALS
 from ..driver.loop import Loop
 from ..driver.objective import Answer, read_answer
 from ..driver.progress import Progress
+from ..driver.shared_study import SharedStudy
+from ..driver.streak import BrokenRun, Streak
 from ..driver.workers import ExecutorWorkers
 from ..optimizer import Optimizer
 from ..record import Trial
 from ..sheets.wording import shortened
 from ..space import Params
 from . import reaper
-from .messages import say
+from .messages import say, with_notes
+from .tail import Tail
 from .template import Template
 
-# A result is looked for in this much of the output's end.
-_TAIL_BYTES = 1_000_000
-_COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
+# A scheduler may signal the program a moment before it signals us, and then the failure must not count.
+GRACE_SECONDS = 1.0
+# Signals that come from outside. A shell reports them as 128 and their number.
+_KILLS = [getattr(signal, name) for name in ("SIGHUP", "SIGINT", "SIGKILL", "SIGTERM") if hasattr(signal, name)]
 _FORTRAN_NUMBER = re.compile(r"[+-]?[0-9.]+[dD][+-]?[0-9]+")
-
-
-def _last_line(output: IO[bytes]) -> str:
-    output.seek(max(0, output.seek(0, os.SEEK_END) - _TAIL_BYTES))
-    lines = _COLOUR.sub("", output.read().decode("utf-8-sig", "replace")).strip().splitlines()
-    return lines[-1].strip() if lines else ""
 
 
 def _answer(line: str) -> Answer:
@@ -60,7 +57,7 @@ class Program:
     def __init__(self, template: Template, timeout: float | None) -> None:
         self._template, self._timeout = template, timeout
         self._lock = threading.Lock()
-        self._closed = False
+        self._closed = threading.Event()
         self._reaper = subprocess.Popen(
             [sys.executable, "-I", "-S", reaper.__file__],
             stdin=subprocess.PIPE,
@@ -77,32 +74,40 @@ class Program:
 
     def evaluate(self, trial_id: int, params: Params) -> Answer:
         command = self._template.fill(trial_id, params)
-        # Files, since a pipe stays open for as long as any child of the program lives.
-        with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-            process = self._start(command, output, errors)
-            try:
-                status = process.wait(self._timeout)
-            except subprocess.TimeoutExpired:
-                reaper.end_programs([process.pid])
-                process.wait()
-                return Answer(reason=f"the program timed out after {self._timeout:g} s")
-            finally:
-                with self._lock:
-                    self._running.discard(process.pid)
-                    self._report(-process.pid)
-            answer = Answer(reason=_ending(status)) if status else _answer(_last_line(output))
-            if answer.reason is not None and (last_words := _last_line(errors) or (status and _last_line(output))):
-                return Answer(reason=f"{answer.reason}: {shortened(last_words)}")
+        with contextlib.closing(Tail()) as output, contextlib.closing(Tail()) as errors:
+            status = self._wait(self._start(command, output, errors))
+        if status is None:
+            return Answer(reason=f"the program timed out after {self._timeout:g} s", fault="unclear")
+        answer = Answer(reason=_ending(status)) if status else _answer(output.last_line)
+        if answer.reason is None:
             return answer
+        if status:
+            self._closed.wait(GRACE_SECONDS)
+        last_words = errors.last_line or (status and output.last_line)
+        reason = f"{answer.reason}: {shortened(last_words)}" if last_words else answer.reason
+        return Answer(reason=reason, fault="kill" if -status in _KILLS or status - 128 in _KILLS else "unclear")
 
-    def _start(self, command: list[str], output: IO[bytes], errors: IO[bytes]) -> subprocess.Popen[bytes]:
+    def _wait(self, process: subprocess.Popen[bytes]) -> int | None:
+        """The exit status, or ``None`` after a time-out."""
+        try:
+            return process.wait(self._timeout)
+        except subprocess.TimeoutExpired:
+            reaper.end_programs([process.pid])
+            process.wait()
+            return None
+        finally:
+            with self._lock:
+                self._running.discard(process.pid)
+                self._report(-process.pid)
+
+    def _start(self, command: list[str], output: Tail, errors: Tail) -> subprocess.Popen[bytes]:
         with self._lock:
-            if self._closed:
+            if self._closed.is_set():
                 raise InterruptedError("the run has stopped")
             try:
                 # In a session of its own, Ctrl-C does not reach it and look like its failure.
                 process = subprocess.Popen(
-                    command, stdin=subprocess.DEVNULL, stdout=output, stderr=errors, start_new_session=True
+                    command, stdin=subprocess.DEVNULL, stdout=output.inlet, stderr=errors.inlet, start_new_session=True
                 )
             except OSError as error:
                 raise ValueError(
@@ -115,7 +120,8 @@ class Program:
     def close(self) -> None:
         """Ends the programs that still run."""
         with self._lock:
-            self._closed, running = True, list(self._running)
+            self._closed.set()
+            running = list(self._running)
         try:
             reaper.end_programs(running)
         finally:
@@ -129,17 +135,68 @@ class Program:
 
 
 class _Log(Progress):
-    """The bar, and above it a line for each result. The loop calls it once those results are saved."""
+    """The bar, and above it a line for each result once that is saved."""
+
+    def __init__(self, study: SharedStudy) -> None:
+        super().__init__(study.optimizer, None)
+        self._study = study
+        self._unsaid: list[Trial] = []
+
+    @property
+    def is_shown(self) -> bool:
+        return True
 
     def update(self, finished: Sequence[Trial]) -> None:
-        for trial in finished:
+        self._unsaid += finished
+        while self._unsaid and self._study.save_error is None:
+            trial = self._unsaid.pop(0)
             outcome = f"failed: {trial.reason}" if trial.value is None else repr(trial.value)
             with self._bar.external_write_mode(sys.stderr) if self._bar is not None else contextlib.nullcontext():
                 say(f"trial {trial.id}: {outcome}")
         super().update(finished)
 
 
-def run_program(optimizer: Optimizer, path: str, template: Template, workers: int, timeout: float | None) -> None:
+class _Ended(BaseException):
+    """By the signal whose number it holds."""
+
+
+@contextlib.contextmanager
+def _orderly_end() -> Iterator[None]:
+    """A scheduler's signal still ends this process, but only once the results that are in have been saved."""
+
+    def end(number: int, frame: Any) -> None:
+        raise _Ended(number)
+
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    fatal = [number for number in ENDING_SIGNALS if in_main_thread and signal.getsignal(number) == signal.SIG_DFL]
+    for number in fatal:
+        signal.signal(number, end)
+    try:
+        try:
+            yield
+        finally:
+            for number in fatal:
+                signal.signal(number, signal.SIG_DFL)
+    except _Ended as ended:
+        with contextlib.suppress(OSError):  # a terminal that has hung up
+            say(with_notes("Ended by a signal; the same command carries on.", ended))
+        signal.raise_signal(ended.args[0])
+
+
+def run_program(
+    optimizer: Optimizer, path: str, template: Template, workers: int, timeout: float | None, most_failures: int | None
+) -> None:
     study = SharedStudy(optimizer, path, adopt_unowned=False, always_save=True)
-    with ThreadPoolExecutor(workers) as threads, contextlib.closing(Program(template, timeout)) as program:
-        Loop(study, ExecutorWorkers(threads, workers), program.evaluate, _Log(optimizer, None)).run()
+    streak = Streak(math.inf if most_failures == 0 else most_failures)
+    try:
+        with (
+            _orderly_end(),
+            ThreadPoolExecutor(workers) as threads,
+            contextlib.closing(Program(template, timeout)) as program,
+        ):
+            Loop(study, ExecutorWorkers(threads, workers), program.evaluate, _Log(study), streak).run()
+    except BrokenRun as error:
+        raise ValueError(
+            f"{error}\nMend the program and run again. If the points are to blame, let it print nan for them, "
+            "or raise --max-failures"
+        ) from None

@@ -41,8 +41,9 @@ def describe(optimizer: Optimizer) -> str:
         lines["last failed"] = f"trial {failed[-1].id}: {failed[-1].reason or 'no reason was given'}"
     lines["best"] = "none yet"
     if best := status["best"]:
-        infeasible = "" if optimizer.trial(best["id"]).feasible else ", infeasible"
-        lines["best"] = f"{best['value']} (trial {best['id']}{infeasible})"
+        remarks = "" if optimizer.trial(best["id"]).feasible else ", infeasible"
+        remarks += ", not in the space" if Space(optimizer.space).oddities(best["params"]) else ""
+        lines["best"] = f"{best['value']} (trial {best['id']}{remarks})"
     text = "".join(f"{title:<12} {line}\n" for title, line in lines.items())
     names = labels(Space(optimizer.space))
     for name, value in entries(best["params"] if best else {}).items():

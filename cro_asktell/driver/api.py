@@ -14,10 +14,12 @@ from ..errors import CheckpointError
 from ..optimizer import Optimizer, PathLike, Predicate
 from ..record import Trial
 from ..space import Params, SpaceLike
-from .jobs import PrivateStudy, SharedStudy
+from .jobs import PrivateStudy
 from .loop import Callback, Loop
 from .objective import Objective
 from .progress import Progress
+from .shared_study import SharedStudy
+from .streak import LATER, Streak
 from .workers import ProcessWorkers, Workers, core_count, on_executor
 
 _P = ParamSpec("_P")
@@ -113,13 +115,36 @@ def _optimize(call: Call, **goal: Any) -> Result:
     caught, pool = _exception_types(call.catch), _workers(call.workers, call.executor)
     settings = {name: getattr(call, name) for name in ("budget", "seed", "algorithm", "noisy", "feasible")}
     optimizer = Optimizer(call.space, **settings, **goal)
-    if checkpoint is None or storage.fingerprint_of(storage.real_path(checkpoint)) is None:
+    if checkpoint is None or not storage.holds_anything(storage.real_path(checkpoint)):
         _require_an_end(optimizer, callback)
     study = PrivateStudy(optimizer) if checkpoint is None else _open(optimizer, checkpoint, call.feasible)
     _require_an_end(study.optimizer, callback)
-    Loop(study, pool, Objective(f, caught).evaluate, Progress(study.optimizer, call.progress), callback).run()
-    best = study.optimizer.recommend()
-    return Result(best and best.params, best.value if best else None, study.optimizer.trials, study.optimizer)
+    progress = Progress(study.optimizer, call.progress)
+    try:
+        Loop(study, pool, Objective(f, caught).evaluate, progress, Streak(LATER), callback).run()
+    except BaseException as error:
+        vars(error)["result_so_far"] = _ResultSoFar(study.optimizer)
+        if checkpoint is None and study.optimizer.best is not None:
+            error.add_note("this exception's result_so_far() has the trials that were finished")
+        raise
+    return _result(study.optimizer)
+
+
+def _result(optimizer: Optimizer) -> Result:
+    best = optimizer.recommend()
+    return Result(best and best.params, best.value if best else None, optimizer.trials, optimizer)
+
+
+@dataclass(frozen=True)
+class _ResultSoFar:
+    optimizer: Optimizer
+
+    def __call__(self) -> Result:
+        return _result(self.optimizer)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """It stays behind when its exception is pickled, which a predicate or a choice might otherwise prevent."""
+        return type(None), ()
 
 
 def _require_an_end(optimizer: Optimizer, callback: Callback | None) -> None:
@@ -130,7 +155,7 @@ def _require_an_end(optimizer: Optimizer, callback: Callback | None) -> None:
 def _open(fresh: Optimizer, checkpoint: PathLike, feasible: Predicate | None) -> SharedStudy:
     path = storage.real_path(checkpoint)
     with storage.locked(path):
-        if storage.fingerprint_of(path) is None:
+        if not storage.holds_anything(path):
             fresh.save(path)
             return SharedStudy(fresh, path, adopt_unowned=True, always_save=False)
         saved = Optimizer.load(path, space=fresh.space, feasible=feasible, algorithm=fresh.algorithm)

@@ -10,10 +10,10 @@ import numpy as np
 from ..errors import SpaceExhausted
 from ..optimizer import Optimizer
 from ..record import Trial
-from .interrupts import interrupts_deferred
 from .jobs import Job, PrivateStudy
 from .objective import Answer, Evaluate
 from .progress import Progress
+from .streak import BrokenRun, Streak
 from .workers import Workers
 
 Callback: TypeAlias = Callable[[Optimizer, Trial], Any]
@@ -31,14 +31,15 @@ class Loop:
         workers: Workers,
         evaluate: Evaluate,
         progress: Progress,
+        streak: Streak,
         callback: Callback | None = None,
     ) -> None:
         self._study, self._workers, self._evaluate = study, workers, evaluate
-        self._progress, self._callback = progress, callback
+        self._progress, self._streak, self._callback = progress, streak, callback
         self._running: dict[Future[Answer], Job] = {}
         # Trials that are ours and have no worker yet.
         self._ready: list[Job] = []
-        self._stopping = False
+        self._stopping, self._watched = False, callback is not None or progress.is_shown
         self._error: BaseException | None = None
 
     def run(self) -> None:
@@ -50,6 +51,8 @@ class Loop:
             stack.callback(self._wind_up)
             while self._step():
                 self._wait()
+            if self._streak.broke_the_run:
+                self._give_up()
         if self._error is not None:
             raise self._error
 
@@ -60,21 +63,37 @@ class Loop:
             self._error = error
 
     def _step(self) -> bool:
-        done, count = [future for future in self._running if future.done()], self._workers.count
-        with self._study.transaction():
-            finished = [trial for future in done if (trial := self._record(future)) is not None]
+        study, count, finished = self._study, self._workers.count, []
+        with study.transaction():
+            for future in tuple(self._running):
+                if future.done() and (trial_id := self._record(future)) is not None and self._watched:
+                    finished.append(study.optimizer.trial(trial_id))
             # A callback may stop the run or change the study, so it comes before the next ask.
-            ask_later = bool(finished) and self._callback is not None
+            ask_later = finished and self._callback is not None
             if not ask_later:
                 self._ask(count)
-        self._progress.update(finished)
+        if self._watched:
+            self._progress.update(finished)
         if ask_later:
             self._call_back(finished)
-            with self._study.transaction():
+            with study.transaction():
                 self._ask(count)
+        if study.save_error is not None:  # what has been paid for comes first
+            return True
         while self._ready and not self._stopping:
             self._start(self._ready.pop(0))
         return bool(self._running)
+
+    def _give_up(self) -> None:
+        streak = self._streak
+        with self._study.transaction():
+            self._study.take_back(streak.jobs, whole_run=streak.from_the_start)
+        self._stop(
+            BrokenRun(
+                f"{len(streak.jobs)} trials in a row failed, so the cause seems to lie elsewhere than in their "
+                f"points. They are taken back, and use no budget. The last one: {streak.last_reason}"
+            )
+        )
 
     def _call_back(self, finished: list[Trial]) -> None:
         try:
@@ -89,7 +108,7 @@ class Loop:
 
     def _ask(self, count: int) -> None:
         try:
-            while not self._stopping and len(self._running) + len(self._ready) < count:
+            while len(self._running) + len(self._ready) < count and not (self._stopping or self._streak.too_long):
                 if (job := self._study.next_job()) is None:
                     return
                 self._ready.append(job)
@@ -107,29 +126,39 @@ class Loop:
 
     def _wait(self) -> None:
         """Until a result is in, a save is due, or there are more workers."""
+        if not self._running:
+            self._study.insist_on_saving()
+        if not self._running or self._workers.in_this_thread:
+            return
         count = self._workers.count
         while not any(future.done() for future in self._running) and self._workers.count <= count:
             if (seconds := min(self._study.seconds_until_save(), POLL_SECONDS)) <= 0:
                 return
             wait(self._running, seconds, FIRST_COMPLETED)
 
-    def _record(self, future: Future[Answer]) -> Trial | None:
+    def _record(self, future: Future[Answer]) -> int | None:
         job = self._running.pop(future)
         if self._workers.died(future):
-            if job.attempts >= MOST_ATTEMPTS:
-                return self._study.finish(job, Answer(reason=f"its worker died {MOST_ATTEMPTS} times"))
-            self._ready.append(job)
+            answer = Answer(reason=f"its worker died {MOST_ATTEMPTS} times", fault="kill")
         elif (error := future.exception()) is None:
-            return self._study.finish(job, future.result())
+            answer = future.result()
         else:
             # The trial stays pending, to be evaluated again on resuming.
             error.add_note(f"while evaluating trial {job.id} with {job.params!r}")
             self._stop(error)
-        return None
+            return None
+        if answer.fault == "point":
+            self._streak.end()
+        elif answer.fault == "kill" and job.attempts < MOST_ATTEMPTS:
+            self._ready.append(job)
+            return None
+        else:
+            self._streak.add(job, str(answer.reason))
+        return self._study.finish(job, answer)
 
     def _wind_up(self) -> None:
         """Ctrl-C reaches workers and their programs too, so a failure at this moment says nothing about its point."""
-        with interrupts_deferred():
+        with self._study.interrupts:
             for future, job in self._running.items():
                 answered = future.done() and not future.cancelled() and future.exception() is None
                 if answered and future.result().reason is None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from .. import checks
 from ..space import Params
@@ -14,6 +14,8 @@ class Answer(NamedTuple):
     value: float | None = None
     constraints: tuple[float, ...] | None = None
     reason: str | None = None
+    # Whose fault a failure is. What is "unclear" may be the set-up's, and a "kill" is worth another attempt.
+    fault: Literal["point", "unclear", "kill"] = "point"
 
 
 # Takes a trial's id and its parameters.
@@ -22,7 +24,7 @@ Evaluate: TypeAlias = Callable[[int, Params], Answer]
 
 def read_answer(result: Any) -> Answer:
     """From a number, or from ``{"value": ..., "constraints": [...]}``."""
-    if not isinstance(result, Mapping):
+    if isinstance(result, float) or not isinstance(result, Mapping):
         return Answer(checks.number("the objective's result", result))
     if "value" not in result or not set(result) <= {"value", "constraints"}:
         raise ValueError(f'the objective may return the keys "value" and "constraints", but it returned {result!r}')
@@ -44,4 +46,8 @@ class Objective:
             raise
         except self.catch as error:
             return Answer(reason=f"{type(error).__name__}: {error}")
-        return read_answer(result)
+        try:
+            return read_answer(result)
+        except (TypeError, ValueError) as error:
+            error.add_note(f"trial {trial_id} returned {result!r}")
+            raise

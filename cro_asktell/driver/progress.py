@@ -22,6 +22,10 @@ class Progress:
             # With miniters=0, a fast start does not keep later, slow results off the bar.
             self._bar = tqdm(total=self._total(), initial=self._done(), unit="trial", dynamic_ncols=True, miniters=0)
 
+    @property
+    def is_shown(self) -> bool:
+        return self._bar is not None
+
     def _done(self) -> int:
         return max(0, self._optimizer.spent - len(self._optimizer.pending))
 

@@ -28,23 +28,40 @@ def core_count() -> int:
     return int(cpu_count())
 
 
+class _Finished(Future[Answer]):
+    """A future that nobody waits for. A real one's locks cost a third of a published algorithm's trial."""
+
+    def __init__(self, answer: Any, error: Exception | None) -> None:
+        self._answer, self._error = answer, error
+
+    def done(self) -> bool:
+        return True
+
+    def cancelled(self) -> bool:
+        return False
+
+    def exception(self, timeout: float | None = None) -> Exception | None:
+        return self._error
+
+    def result(self, timeout: float | None = None) -> Any:
+        return self._answer
+
+
 class Workers:
     """Evaluates in the calling thread, one trial at a time."""
 
     def __init__(self, count: int = 1) -> None:
-        self._count = count
+        self._count, self.in_this_thread = count, type(self) is Workers
 
     @property
     def count(self) -> int:
         return self._count
 
     def submit(self, evaluate: Evaluate, trial_id: int, params: Params) -> Future[Answer]:
-        future: Future[Answer] = Future()
         try:
-            future.set_result(evaluate(trial_id, params))
+            return _Finished(evaluate(trial_id, params), None)
         except Exception as error:
-            future.set_exception(error)
-        return future
+            return _Finished(None, error)
 
     def died(self, future: Future[Answer]) -> bool:
         """Whether a finished future holds no answer because its worker was lost."""

@@ -14,6 +14,13 @@ State: TypeAlias = Literal["pending", "complete", "failed", "cancelled"]
 ADDED = "added"
 
 
+def withdrawal(value: float | None, reason: str | None = None) -> str:
+    """The ``reason`` of a withdrawn trial. It keeps the result, in case withdrawing was the mistake."""
+    if value is not None:
+        return f"withdrawn; its value was {value}"
+    return f"withdrawn; it had failed ({reason})" if reason else "withdrawn; it had failed"
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Trial:
     """A snapshot of one evaluation. Ask the optimizer again to see a later state."""
@@ -51,10 +58,11 @@ class Record(NamedTuple):
     reason: str | None = None
     # The loop that is evaluating a pending trial, so that another can take over when it dies.
     owner: str | None = None
+    # The values that were asked, where the ones in ``params`` are roundings of them.
+    asked: dict[Any, float] | None = None
 
     def snapshot(self, trial_id: int) -> Trial:
-        params, value, state, reaction, constraints, reason, _ = self
-        return Trial(trial_id, params.copy(), value, state, reaction, constraints, reason)
+        return Trial(trial_id, self.params.copy(), self.value, self.state, self.reaction, self.constraints, self.reason)
 
     @property
     def violation(self) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .files import fold
+from .files import fold, tidy
 from .numbers import NumberReader, looks_like_number
 from .wording import shortened, suggestion
 
@@ -62,11 +62,28 @@ def to_cell(value: Any, mark: str = ".") -> str:
     return bare_text(value).replace(".", mark) if is_number(value) else bare_text(value)
 
 
+def case_matters(given: str, known: str) -> bool:
+    """Whether two texts that differ in case alone may be two things, as Co and CO, or CoCl2 and COCl2 are.
+
+    Words are the same in lower case, in capitals, and with the capital that a spreadsheet puts in front.
+    """
+    given, known = tidy(given), tidy(known)
+    if given == known or given.casefold() != known.casefold():
+        return False
+    if len(known) <= 2:
+        return True
+    is_formula = bool(re.search(r"[A-Za-z][0-9(=#]|[0-9] ?[A-Za-z]{1,2}\b", known))
+    in_one_style = all(word in (word.lower(), word.upper(), word.title()) for word in given.split())
+    return given != known[0].upper() + known[1:] and (is_formula or not in_one_style)
+
+
 class ChoiceReader:
     """Finds the choice that a cell names. The loosest ways of matching come last."""
 
     def __init__(self, values: Sequence[Any], numbers: NumberReader) -> None:
         self._values, self._numbers = values, numbers
+        # The cells that were read as a choice in another letter case.
+        self.recased: dict[str, str] = {}
         self._written = {to_cell(value): position for position, value in enumerate(values)}
         self._loosely: dict[tuple[str, Any], list[int]] = {}
         for position, value in enumerate(values):
@@ -83,14 +100,24 @@ class ChoiceReader:
             return self._written[cell]
         text = cell.strip()
         fitting = self._by_text(cell, text) or self._by_number(text, asked)
-        if asked in fitting:
-            return asked
-        if len(fitting) == 1:
-            return fitting[0]
+        if asked in fitting or len(fitting) == 1:
+            return self._if_same_thing(text, asked if asked in fitting else fitting[0])
         if fitting:
             names = " or ".join(to_cell(self._values[position]) for position in fitting)
             raise ValueError(f"{text!r} is ambiguous: it could be {names}. Write one of them exactly")
         raise ValueError(f"{shortened(text)!r} is not a choice; {suggestion(text, map(bare_text, self._values))}")
+
+    def _if_same_thing(self, text: str, position: int) -> int:
+        value, bare = self._values[position], text.removeprefix("'")
+        if not isinstance(value, str) or tidy(bare) == tidy(value) or fold(bare) != fold(value):
+            return position
+        if case_matters(bare, value) and fold(value) not in _WORDS:
+            raise ValueError(
+                f"{shortened(text)!r} is not a choice, and letter case may matter here; "
+                f"if you mean {shortened(value)!r}, write it like that"
+            )
+        self.recased[text] = value
+        return position
 
     def _equal_numbers(self, first: int, second: int) -> bool:
         """A spreadsheet saves 1.0 as 1."""

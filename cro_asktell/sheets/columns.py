@@ -7,7 +7,7 @@ from ..space import Space
 from .cells import protected
 from .files import fold
 
-# What export adds. Reading ignores them.
+# What export adds. Reading records nothing from them.
 NOTES = ("state", "reaction", "reason")
 
 
@@ -17,7 +17,7 @@ class Column(NamedTuple):
     key: Any = None
 
 
-ID, VALUE = Column("id"), Column("value")
+ID, VALUE, STATE = Column("id"), Column("value"), Column("state")
 
 
 def _loose(header: str) -> str:

@@ -58,9 +58,13 @@ def decode(path: str, content: bytes, encoding: str | None = None) -> str | None
     return text and text.replace("\ufeff", "").rstrip("\x1a")
 
 
+def tidy(text: str) -> str:
+    """Without what typing and saving change: kinds of space, and how accents are composed."""
+    return " ".join(unicodedata.normalize("NFKC", text).replace("\u200b", "").split())
+
+
 def fold(text: str) -> str:
-    """Without what typing and saving change: letter case, kinds of space, and how accents are composed."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("\u200b", "").split())
+    return tidy(text).casefold()
 
 
 def decode_code_page(path: str, content: bytes, words: Iterable[str]) -> str:

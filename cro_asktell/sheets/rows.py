@@ -1,23 +1,25 @@
 """The rows of a sheet as results: which trial, which value, and which parameters were really used."""
 
-import math
+from collections.abc import Mapping
 from typing import Any
 
 from ..optimizer import Optimizer
 from ..record import Trial
-from ..space.axes import Axis, ChoiceAxis, GridAxis
+from ..space.axes import ChoiceAxis, GridAxis
 from ..space.matching import same
 from ..space.space import Space, entries
 from .cells import ChoiceReader, bare_text, is_number
-from .columns import ID, VALUE, Column, Columns
+from .columns import ID, STATE, VALUE, Column, Columns
 from .files import fold
-from .numbers import Habits, Number, NumberReader, looks_like_number
-from .results import PARAMETER_DIGITS, Result, read_constraint, read_value
+from .ignored import remarks
+from .numbers import Habits, NumberReader, looks_like_number
+from .ownership import evidence, is_enough
+from .results import Result, read_constraint, read_value
+from .settings import Crowding, is_rounding, read_parameter
 from .table import Row, Table
 from .wording import Problems, shortened
 
-# A rounding that moves a parameter by more than this share of its range is recorded, like an edit.
-NEGLIGIBLE_SHARE = 0.005
+_NOT_OUR_ID = "leave it empty for an earlier result, or pass --ids ignore"
 
 
 def find_trial(optimizer: Optimizer, trial_id: int) -> Trial:
@@ -41,8 +43,12 @@ class SheetReader:
             for name, axis in self._space.axis_of.items()
             if isinstance(axis, ChoiceAxis) and Column("parameter", name) in table.columns
         }
+        self._crowding = Crowding(optimizer, self._space)
         self.unfilled = 0
+        self.notes: list[str] = []
         self.warnings: list[str] = []
+        # For each row with an id, how well its settings bear that out.
+        self._evidence: list[tuple[float, Result]] = []
 
     def _number_readers(self, mark: str | None) -> dict[Column, NumberReader]:
         """A column's own cells say most: values may have been typed in another style than the parameters have."""
@@ -57,16 +63,32 @@ class SheetReader:
         return {column: NumberReader(mark, Habits(own.marks or marks, groups), usual) for column, own in habits.items()}
 
     def results(self) -> list[Result]:
+        table = self._table
         lacking = [header for name, header in self._columns.headers.items() if not self._has_column(name)]
-        if self._table.ignored and lacking:
+        if (ignored := [header for header in table.ignored if header]) and lacking:
             self.warnings.append(
                 f"the sheet has no column for {shortened(', '.join(lacking))}, "
-                f"and these columns are ignored: {shortened(', '.join(self._table.ignored))}"
+                f"and these columns are ignored: {shortened(', '.join(ignored))}"
             )
-        for header in self._table.ignored:
-            if fold(header).startswith("constr"):
-                self.warnings.append(f"the column {header!r} is ignored; constraints go in constraint_1, constraint_2")
-        return [result for row in self._table.rows if (result := self._result(row)) is not None]
+        self.notes, warnings = remarks(list(table.ignored.values()))
+        self.warnings += [*warnings, *(f"the column {a!r} is read as {b!r}" for a, b in table.recased.items())]
+        results = [result for row in table.rows if (result := self._result(row)) is not None]
+        for reader in self._choices.values():
+            self.notes += [f"{cell!r} is read as {choice!r}" for cell, choice in reader.recased.items()]
+        return results
+
+    def doubt_about_ids(self) -> str | None:
+        """After ``results``: why the ids seem to be those of another study, or of the lab's own."""
+        if not self._evidence:
+            return None
+        strangers = [each.header for each in self._table.ignored.values() if each.in_place_of_a_parameter]
+        if len(strangers) > 1 and not any(map(self._has_column, self._space.names)):
+            return f"it has none of the parameters, but {shortened(', '.join(strangers))}"
+        weights = [weight for weight, _ in self._evidence]
+        if is_enough(weights):
+            return None
+        result = self._evidence[weights.index(min(weights))][1]
+        return f"{result.place} is unlike trial {result.trial_id} ({shortened('; '.join(result.edits))})"
 
     def _has_column(self, name: Any) -> bool:
         return Column("parameter", name) in self._table.columns
@@ -84,8 +106,13 @@ class SheetReader:
             with self._at(row, ID):
                 result.trial_id = self._id(cells[ID])
                 record = find_trial(self._optimizer, result.trial_id)
+        state = fold(cells.get(STATE, ""))
+        if record is not None and state in ("failed", "cancelled") and state != record.state:
+            self.warnings.append(f"{result.place}: the state {state!r} is ignored; use the command 'fail' or 'cancel'")
         if VALUE not in cells:
             self.unfilled += 1
+            if record is not None:
+                self._point_out_edits(row, result, record)
             return None
         with self._at(row, VALUE):
             result.value = read_value(cells[VALUE], self._numbers[VALUE], record.value if record else None)
@@ -96,10 +123,24 @@ class SheetReader:
             self._check_earlier(result)
         return result if len(self._problems.found) == known else None
 
+    def _point_out_edits(self, row: Row, result: Result, record: Trial) -> None:
+        """A row without a value records nothing, so its mistakes do not hold up the others either."""
+        found, known = self._problems.found, len(self._problems.found)
+        self._read_parameters(row, result, record)
+        changes = result.edits + [problem.partition(", ")[2] for problem in found[known:]]
+        del found[known:]
+        if record.state == "pending" and any(column.kind == "constraint" for column in row.cells):
+            changes.append("its constraints")
+        if changes:
+            self.warnings.append(
+                f"{result.place} has no value, so this is not recorded for trial {record.id}: "
+                f"{shortened('; '.join(changes))}. Tell the row again with its value"
+            )
+
     def _id(self, cell: str) -> int:
         number = self._numbers[ID].read(cell) if looks_like_number(cell) else None
         if number is None or not number.value.is_integer():
-            raise ValueError(f"{shortened(cell.strip())!r} is not a trial's id; leave it empty for an earlier result")
+            raise ValueError(f"{shortened(cell.strip())!r} is not a trial's id; {_NOT_OUR_ID}")
         return int(number.shown)
 
     def _read_constraints(self, row: Row, result: Result, record: Trial | None) -> None:
@@ -132,10 +173,13 @@ class SheetReader:
                     used[name] = axis.values[self._choices[name].position(cell, was)]
                     continue
                 expected = asked[name] if is_number(asked.get(name)) else None
-                result.shown[name] = number = _parameter(axis, cell, self._numbers[column], expected)
-                if expected is None or not _is_rounding(axis, number, expected, settled):
+                result.shown[name] = number = read_parameter(axis, cell, self._numbers[column], expected)
+                rounded = expected is not None and is_rounding(axis, number, expected, settled)
+                if not rounded or (not settled and self._crowding.matters(record, name, number)):
                     whole = isinstance(axis, GridAxis) and axis.whole and number.value.is_integer()
                     used[name] = int(number.shown) if whole else number.value
+        if record is not None:
+            self._weigh(row, result, asked, used)
         if record is not None and same(used, dict(asked)):
             return
         # An edit to a parent switches its children off, unless the row gives them a new value.
@@ -152,6 +196,13 @@ class SheetReader:
                 if name not in asked or not same(value, asked[name])
             ]
 
+    def _weigh(self, row: Row, result: Result, asked: Mapping[Any, Any], used: dict[Any, Any]) -> None:
+        weight = 0.0
+        for name, axis in self._space.axis_of.items():
+            if name in asked:
+                weight += evidence(axis, asked[name], used[name], given=Column("parameter", name) in row.cells)
+        self._evidence.append((weight, result))
+
     def _check_earlier(self, result: Result) -> None:
         """A sum under the table, or a misspelt header, must not be learnt as a point."""
         space, params = self._space, result.params or {}
@@ -163,35 +214,3 @@ class SheetReader:
             if lacking := [name for name in missing if not space.named or not self._has_column(name)]:
                 headers = ", ".join(repr(self._columns.headers[name]) for name in lacking)
                 raise ValueError(f"a row with no id needs the column {shortened(headers)}")
-
-
-def _parameter(axis: Axis, cell: str, numbers: NumberReader, asked: float | None) -> Number:
-    number = numbers.read(cell, asked, lambda value: axis.encode(value)[1])
-    if not math.isfinite(number.value):
-        raise ValueError(f"a parameter must be a finite number, not {cell.strip()!r}")
-    # A spreadsheet that expects decimal commas takes the point in 50.7092 for a separator of thousands.
-    if asked is not None and (decimals := -Number.of(asked).last_place) >= 3 and not axis.encode(number.value)[1]:
-        without_point = float(Number.of(asked).shown.scaleb(decimals))
-        if abs(without_point) >= 1000 and number.rounds(without_point):
-            raise ValueError(
-                f"{cell.strip()!r} is {asked} without its decimal point. "
-                "For a spreadsheet that uses decimal commas, write the sheet with --decimal comma"
-            )
-    return number
-
-
-def _is_rounding(axis: Axis, number: Number, recorded: float, settled: bool) -> bool:
-    """Whether the cell shows the recorded number with fewer digits, so that the exact one should stay.
-
-    Someone who reads 0.5 for 0.46 uses 0.5, so coarse rounding is recorded, unless it leaves nothing usable.
-    """
-    if number.value == recorded or (number.value == 0 and number.last_place >= 0):  # a plain 0 was typed
-        return number.value == recorded
-    if settled:
-        return number.rounds(recorded) or Number.of(recorded).rounds(number.value)
-    if not number.rounds(recorded):
-        return False
-    coordinate, in_space = axis.encode(number.value)
-    if number.last_place < 0 and (number.value == 0 or not in_space):
-        return True
-    return number.digits >= PARAMETER_DIGITS and abs(coordinate - axis.encode(recorded)[0]) <= NEGLIGIBLE_SHARE

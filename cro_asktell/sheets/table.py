@@ -9,12 +9,14 @@ from itertools import islice
 
 from ..space import Choice, Space
 from . import files
-from .cells import bare_text
-from .columns import ID, NOTES, VALUE, Column, Columns
+from .cells import bare_text, case_matters
+from .columns import ID, NOTES, STATE, VALUE, Column, Columns
+from .ignored import Ignored
 from .wording import Problems, shortened
 
 MOST_MEGABYTES = 50
 MOST_ROWS = 100_000
+MOST_COLUMNS = 20_000
 MOST_TITLE_LINES = 100
 # A spreadsheet can save its whole grid, of about a million rows, as blank lines.
 _MOST_LINES = 1_100_000
@@ -35,11 +37,15 @@ class Row:
 class Table:
     delimiter: str
     columns: set[Column] = field(default_factory=set)
-    ignored: list[str] = field(default_factory=list)
+    ignored: dict[str, Ignored] = field(default_factory=dict)
+    # Headers such as T that were taken for a parameter such as t.
+    recased: dict[str, str] = field(default_factory=dict)
     rows: list[Row] = field(default_factory=list)
 
 
-def read_table(path: str, content: bytes, encoding: str | None, space: Space, problems: Problems) -> Table:
+def read_table(
+    path: str, content: bytes, encoding: str | None, space: Space, problems: Problems, *, with_ids: bool
+) -> Table:
     columns = Columns(space)
     text = files.decode(path, content, encoding)
     if text is None:
@@ -56,13 +62,18 @@ def read_table(path: str, content: bytes, encoding: str | None, space: Space, pr
         # Sheets that were joined repeat their header, perhaps in another order.
         if _is_header(cells, columns, again=True):
             layout, width = _layout(f"row {number}", cells, columns, table, problems), max(width, len(cells))
-        elif surplus := [cell for cell in cells[width:] if cell.strip()]:
+        elif surplus := next((cell for cell in cells[width:] if cell.strip()), None):
             problems.found.append(
-                f"row {number}: {shortened(surplus[0])!r} stands beyond the last header. "
+                f"row {number}: {shortened(surplus)!r} stands beyond the last header. "
                 f"Give its column a header, or put quotes around a cell that holds {delimiter!r}"
             )
         else:
-            known = {layout[index]: cell for index, cell in enumerate(cells) if index in layout and cell.strip()}
+            known = {}
+            for column, cell in zip(layout, cells, strict=False):
+                if isinstance(column, Ignored):
+                    column.see(cell)
+                elif column is not None and cell.strip() and (with_ids or column != ID):
+                    known[column] = cell
             table.rows.append(Row(number, known))
     numbers = sorted(column.key for column in table.columns if column.kind == "constraint")
     if numbers != list(range(1, len(numbers) + 1)):
@@ -73,7 +84,7 @@ def read_table(path: str, content: bytes, encoding: str | None, space: Space, pr
 def _is_header(cells: list[str], columns: Columns, *, again: bool = False) -> bool:
     if again and "value" not in "".join(cells).lower():
         return False
-    found = {column for cell in cells if cell for column in columns.candidates(cell)}
+    found = {column for cell in set(cells) if cell for column in columns.candidates(cell)}
     return VALUE in found and (ID in found or (not again and any(column.kind == "parameter" for column in found)))
 
 
@@ -88,9 +99,10 @@ def _find_header(path: str, text: str, columns: Columns) -> tuple[str, int, int]
                 cells = next(_reader(following, delimiter, strict=False))
             except csv.Error:
                 continue
+            _refuse_if_wide(path, number, cells)
             if _is_header(cells, columns):
                 return delimiter, number, line.start()
-            if not nearest and any(map(columns.candidates, cells)):
+            if not nearest and any(map(columns.candidates, set(cells))):
                 nearest = cells
     if not text.strip():
         raise ValueError(f"{path} is empty")
@@ -99,6 +111,11 @@ def _find_header(path: str, text: str, columns: Columns) -> tuple[str, int, int]
         f"{path} has no header with a 'value' column beside 'id' or the parameters{found}. "
         f"'ask --format csv' writes one: {shortened(','.join(['id', *columns.headers.values(), 'value']))}"
     )
+
+
+def _refuse_if_wide(path: str, number: int, cells: list[str]) -> None:
+    if len(cells) > MOST_COLUMNS:
+        raise ValueError(f"{path}, row {number}: it has more than the limit of {MOST_COLUMNS:,} columns")
 
 
 def _reader(text: str, delimiter: str, *, strict: bool) -> Iterator[list[str]]:
@@ -113,6 +130,7 @@ def _records(path: str, text: str, delimiter: str, first: int) -> list[tuple[int
         number = first - 1
         try:
             for number, cells in enumerate(_reader(attempt, delimiter, strict=True), first):
+                _refuse_if_wide(path, number, cells)
                 if "".join(cells).strip():
                     records.append((number, cells))
                 if len(records) > MOST_ROWS + 1:
@@ -124,17 +142,28 @@ def _records(path: str, text: str, delimiter: str, first: int) -> list[tuple[int
     raise ValueError(f"{path}, row {number + 1}: a quote is not closed or is out of place, or a cell is huge ({cause})")
 
 
-def _layout(place: str, header: list[str], columns: Columns, table: Table, problems: Problems) -> dict[int, Column]:
-    positions: dict[Column, int] = {}
-    for index, cell in enumerate(header):
-        found = columns.candidates(cell) if cell else []
-        with problems.at(f"{place}, column {shortened(cell.strip())!r}"):
+def _layout(
+    place: str, header: list[str], columns: Columns, table: Table, problems: Problems
+) -> list[Column | Ignored | None]:
+    layout: list[Column | Ignored | None] = []
+    seen: set[Column] = set()
+    for cell in header:
+        found, text = columns.candidates(cell) if cell else [], cell.strip()
+        if not found:
+            ignored = None if text in NOTES else table.ignored.setdefault(text, Ignored(text))
+            if ignored is not None and text:
+                ignored.in_place_of_a_parameter = ID in seen and VALUE not in seen
+            layout.append(STATE if text == "state" else ignored)
+            continue
+        with problems.at(f"{place}, column {shortened(text)!r}"):
             if len(found) > 1:
                 names = " or ".join(repr(columns.header(column)) for column in found)
                 raise ValueError(f"it could be {names}; write one of them exactly")
-            if found and positions.setdefault(found[0], index) != index:
+            if found[0] in seen:
                 raise ValueError(f"there are two columns for {columns.header(found[0])!r}; rename or delete one")
-        if not found and cell.strip() and cell.strip() not in (*NOTES, *table.ignored):
-            table.ignored.append(cell.strip())
-    table.columns.update(positions)
-    return {index: column for column, index in positions.items()}
+        if found[0].kind == "parameter" and case_matters(text, name := columns.header(found[0])):
+            table.recased[text] = name
+        layout.append(None if found[0] in seen else found[0])
+        seen.add(found[0])
+    table.columns.update(seen)
+    return layout

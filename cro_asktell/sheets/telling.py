@@ -3,15 +3,21 @@
 import re
 import warnings
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal, TypeAlias
 
 from ..optimizer import Optimizer
+from ..record import Trial
 from ..space import Space
-from .results import Result, not_yet_recorded
+from .earlier import EarlierRows, Placement, was_withdrawn
+from .results import Result
 from .rows import SheetReader, find_trial
 from .table import read_table
 from .wording import Problems, counted
 from .writing import SheetStyle
+
+# Whether a sheet's ids are checked against its settings, taken on trust, or someone else's.
+Ids: TypeAlias = Literal["check", "trust", "ignore"]
 
 
 @dataclass
@@ -20,6 +26,7 @@ class Receipt:
 
     counts: Counter[str] = field(default_factory=Counter)
     edits: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def summary(self) -> str:
@@ -35,55 +42,94 @@ def tell_one(optimizer: Optimizer, result: Result, overwrite: bool, receipt: Rec
         if result.trial_id is None:
             optimizer.add(**told)
             receipt.counts["added without an id"] += 1
-        elif outcome := _outcome(optimizer, result, result.trial_id, overwrite):
+        elif outcome := _outcome(optimizer, result, result.trial_id, overwrite, receipt):
             optimizer.tell(result.trial_id, **told, overwrite=overwrite)
             receipt.counts[outcome] += 1
-            receipt.edits += [f"trial {result.trial_id}: {edit}" for edit in result.edits]
         else:
             receipt.counts["already recorded"] += 1
     receipt.warnings += [f"{result.place}: {warning.message}" for warning in caught]
 
 
-def _outcome(optimizer: Optimizer, result: Result, trial_id: int, overwrite: bool) -> str | None:
-    record = find_trial(optimizer, trial_id)
-    if record.state in ("pending", "cancelled"):
+def _outcome(optimizer: Optimizer, result: Result, trial_id: int, overwrite: bool, receipt: Receipt) -> str | None:
+    trial = find_trial(optimizer, trial_id)
+    if trial.state in ("pending", "cancelled"):
+        receipt.edits += [f"trial {trial_id}: {edit}" for edit in result.edits]
+        if trial.state == "cancelled" and not result.typed:
+            receipt.notes.append(f"{result.place}: trial {trial_id} was cancelled, and now has this result")
         return "failed" if result.fails(optimizer.direction) else "recorded"
-    if not (differences := result.differences(record, optimizer.direction)):
+    if not (differences := result.differences(trial, optimizer.direction)):
         return None
     if not overwrite:
         raise ValueError(
-            f"trial {trial_id} already has a different result ({'; '.join(differences)}). "
-            "Pass --overwrite to correct it; a repeated measurement goes in a sheet's row with no id"
+            f"trial {trial_id} already has a different result ({'; '.join(differences)}). Pass --overwrite to "
+            "correct it; a repeated measurement goes in a further row of a sheet, with no id"
         )
+    receipt.edits += [f"trial {trial_id}: {difference}" for difference in differences]
     return "corrected"
 
 
-def tell_sheet(optimizer: Optimizer, path: str, content: bytes, style: SheetStyle, overwrite: bool) -> Receipt:
+def _skip_withdrawn(result: Result, trial: Trial, receipt: Receipt) -> None:
+    receipt.counts["withdrawn"] += 1
+    receipt.warnings.append(
+        f"{result.place} is skipped: this result was withdrawn from trial {trial.id}. "
+        f"'tell STUDY {trial.id} VALUE' brings it back"
+    )
+
+
+def _tell_numbered(optimizer: Optimizer, result: Result, first: Result, overwrite: bool, receipt: Receipt) -> None:
+    """``first`` is the sheet's first row with this id."""
+    assert result.trial_id is not None
+    if first is not result:
+        if repr(first.told()) != repr(result.told()):
+            raise ValueError(
+                f"trial {result.trial_id} has another result in {first.place}; "
+                "for a repeated measurement, leave the id empty"
+            )
+        receipt.counts["listed twice"] += 1
+    elif was_withdrawn(trial := optimizer.trial(result.trial_id), result):
+        _skip_withdrawn(result, trial, receipt)
+    else:
+        tell_one(optimizer, result, overwrite, receipt)
+
+
+def _tell_placed(optimizer: Optimizer, placement: Placement, overwrite: bool, receipt: Receipt) -> None:
+    result, kind, trial, remark = placement
+    if trial is None:
+        tell_one(optimizer, result, overwrite, receipt)
+        if remark:
+            receipt.warnings.append(f"{result.place}: {remark}")
+    elif kind == "known":
+        receipt.counts["already recorded"] += 1
+    elif kind == "withdrawn":
+        _skip_withdrawn(result, trial, receipt)
+    else:
+        tell_one(optimizer, replace(result, trial_id=trial.id, params=None), overwrite, receipt)
+        receipt.notes.append(f"{result.place} has no id, and is taken for trial {trial.id}, whose settings it has")
+
+
+def tell_sheet(
+    optimizer: Optimizer, path: str, content: bytes, style: SheetStyle, overwrite: bool, ids: Ids
+) -> Receipt:
     problems, receipt = Problems(), Receipt()
-    table = read_table(path, content, style.encoding, Space(optimizer.space), problems)
+    table = read_table(path, content, style.encoding, Space(optimizer.space), problems, with_ids=ids != "ignore")
     reader = SheetReader(optimizer, table, style.mark, overwrite, problems)
     results = reader.results()
-    receipt.warnings += reader.warnings
+    if ids == "check" and (doubt := reader.doubt_about_ids()):
+        raise ValueError(
+            f"nothing from {path} was recorded: its ids do not seem to be this study's, since {doubt}. For your own "
+            "numbering or another study's sheet, pass --ids ignore; if the trials were run like this, --ids trust"
+        )
+    receipt.notes, receipt.warnings = reader.notes, reader.warnings
     first_rows: dict[int, Result] = {}
     for result in results:
-        if result.trial_id is None:
-            continue
-        with problems.at(f"{result.place}, column 'value'" if not result.edits else result.place):
-            first = first_rows.setdefault(result.trial_id, result)
-            if first is not result and repr(first.told()) != repr(result.told()):
-                raise ValueError(
-                    f"trial {result.trial_id} has another result in {first.place}; "
-                    "for a repeated measurement, leave the id empty"
-                )
-            if first is result:
-                tell_one(optimizer, result, overwrite, receipt)
-    earlier = [result for result in results if result.trial_id is None]
-    new = not_yet_recorded(optimizer, earlier)
-    for result in new:
-        with problems.at(result.place):
-            tell_one(optimizer, result, overwrite, receipt)
+        if result.trial_id is not None:
+            with problems.at(f"{result.place}, column 'value'" if not result.edits else result.place):
+                _tell_numbered(optimizer, result, first_rows.setdefault(result.trial_id, result), overwrite, receipt)
+    if unnumbered := [result for result in results if result.trial_id is None]:
+        for placement in EarlierRows(optimizer, first_rows, overwrite).place(unnumbered):
+            with problems.at(placement.result.place):
+                _tell_placed(optimizer, placement, overwrite, receipt)
     problems.found.sort(key=lambda problem: int(re.split("[ ,:]", problem)[1]))  # each begins "row N"
     problems.raise_any(f"nothing from {path} was recorded")
-    receipt.counts["already recorded"] += len(earlier) - len(new)
     receipt.counts["without a value"] += reader.unfilled
     return receipt

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 _LONGEST_QUOTE = 200
+_MOST_PROBLEMS = 500
 
 
 def counted(count: float, noun: str) -> str:
@@ -36,4 +37,5 @@ class Problems:
 
     def raise_any(self, summary: str) -> None:
         if self.found:
-            raise ValueError("\n  ".join([f"{summary}:", *self.found]))
+            more = [f"... and {len(self.found) - _MOST_PROBLEMS:,} more"] if len(self.found) > _MOST_PROBLEMS else []
+            raise ValueError("\n  ".join([f"{summary}:", *self.found[:_MOST_PROBLEMS], *more]))

@@ -164,7 +164,7 @@ def _float_axis(dimension: Float) -> Axis:
         return _bounded_grid(low, 1.0, 0)
     last = _whole_steps(low, high, dimension.step)
     if math.isinf(last):
-        raise ValueError(f"the step of {dimension} is too fine for its range; drop the step")
+        raise ValueError(f"the step {dimension.step} is too fine for the range from {low} to {high}; drop the step")
     axis = _bounded_grid(low, dimension.step, last)
     axis.ceiling = high
     return axis

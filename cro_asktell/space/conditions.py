@@ -126,6 +126,6 @@ def _cells(where: str, name: str, axis: Axis, values: Sequence[Any]) -> frozense
     for value in values:
         cell, exact = axis.locate(value if hasattr(axis, "values") else axis.accept(f"{where}: {name!r}", value))
         if cell is None or not exact:
-            raise ValueError(f"{where} asks for {name}={value!r}, a value that {name!r} never takes")
+            raise ValueError(f"{where} asks for {name} = {value!r}, a value that {name!r} never takes")
         cells.add(cell)
     return frozenset(cells)

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .. import checks
-from .axes import make_axis
+from .axes import FAR, Axis, ChoiceAxis, GridAxis, make_axis
 from .conditions import Conditions
 from .dimensions import Dimension, Float, Normal
 from .geometry import Array, Geometry
@@ -150,10 +150,17 @@ class Space:
                 if not partial:
                     found.append(f"{name!r} is missing")
             elif not axis.encode(given[name])[1]:
-                low, high = (axis.decode(bound) for bound in (axis.lower, axis.upper))
-                place = "between the steps of" if low < given[name] < high else "outside"
-                found.append(f"{name!r} is {given[name]!r}, {place} {self.dimensions[index]}")
+                found.append(f"{name!r} is {given[name]!r}, {_misfit(axis, given[name])}")
         return found
+
+
+def _misfit(axis: Axis, value: Any) -> str:
+    if isinstance(axis, ChoiceAxis) or type(value) not in (int, float):
+        return "which is not one of its values"
+    low, high = (axis.decode(bound) if abs(bound) < FAR else bound * math.inf for bound in (axis.lower, axis.upper))
+    if isinstance(axis, GridAxis) and low < value < high:
+        return f"between the steps of {axis.step}"
+    return f"outside its range of {low} to {high}"
 
 
 def entries(params: Params) -> Mapping[Any, Any]:

@@ -18,9 +18,9 @@ from ..record import Record, State
 from ..space import Params, Space, SpaceLike
 from ..space.axes import ChoiceAxis
 from . import setup
+from .file import FORMAT
 from .values import from_json, to_json
 
-FORMAT = "cro-asktell study"
 # Raise this only with a migration from every earlier version, and a fixture of the last one in tests/data.
 VERSION = 1
 _STATES = get_args(State)
@@ -75,6 +75,8 @@ def _trial_to_json(space: Space, trial_id: int, record: Record) -> dict[str, Any
         stored["reason"] = record.reason
     if record.owner is not None:
         stored["owner"] = record.owner
+    if record.asked:
+        stored["asked"] = list(map(list, record.asked.items()))
     return stored
 
 
@@ -99,6 +101,11 @@ def _params_from_json(space: Space, stored: dict[str, Any]) -> Params:
     if space.named:
         return {name: _parameter_from_json(space, name, value) for name, value in given.items()}
     return [_parameter_from_json(space, *numbered) for numbered in enumerate(given)]
+
+
+def _asked_from_json(name: Any, value: Any) -> tuple[Any, float]:
+    checks.finite("asked", value)
+    return name, value
 
 
 def _typed(name: str, value: Any, kind: Any) -> Any:
@@ -126,6 +133,7 @@ def _trial_from_json(space: Space, sign: float, trial_id: int, stored: dict[str,
         checks.constraint_values(from_json(stored.get("constraints"))),
         _typed("reason", stored.get("reason"), str | None),
         _typed("owner", stored.get("owner"), str | None),
+        dict(_asked_from_json(*pair) for pair in stored["asked"]) if "asked" in stored else None,
     )
 
 

@@ -8,10 +8,16 @@ import os
 import shutil
 import time
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from ..errors import CheckpointError
 
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
+
+FORMAT = "cro-asktell study"
+# Parsed JSON can take thirty times its size in memory.
+_MOST_UNMARKED_BYTES = 10 * 10**6
 _encode = json.JSONEncoder(allow_nan=False).encode
 
 
@@ -34,7 +40,7 @@ def _refuse_special(path: str) -> None:
         raise CheckpointError(f"{path} is a device or a pipe; a study must be an ordinary file")
 
 
-def locked(path: str) -> contextlib.AbstractContextManager[Any]:
+def locked(path: str) -> "BaseFileLock":
     """The operating system frees the lock when its holder dies. The holding thread may take it again."""
     from filelock import FileLock  # slow to import, and most runs never need it
 
@@ -48,18 +54,21 @@ def _fingerprint(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def fingerprint_of(path: str) -> str | None:
-    """``None`` where replacing the file can lose nothing: it is absent or empty."""
+def holds_anything(path: str) -> bool:
+    """Replacing a file that is absent or empty can lose nothing."""
     _refuse_special(path)
-    try:
-        content = Path(path).read_bytes()
-    except FileNotFoundError:
+    return os.path.exists(path) and os.path.getsize(path) > 0
+
+
+def fingerprint_of(path: str) -> str | None:
+    if not holds_anything(path):
         return None
-    return _fingerprint(content) if content else None
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def refuse_if_changed(path: str, known: str | None) -> None:
-    if fingerprint_of(path) in (None, known):
+    if not holds_anything(path) or (known is not None and fingerprint_of(path) == known):
         return
     cause = "was changed by someone else since this optimizer last saw it" if known else "already exists"
     raise CheckpointError(
@@ -72,8 +81,17 @@ def _reject_constant(name: str) -> NoReturn:
     raise ValueError(f"a bare {name} is not JSON")
 
 
+def refuse_if_foreign(path: str) -> None:
+    """Without reading a large file through: a study names its format at the top, in UTF-16 if an editor saved it."""
+    if os.path.getsize(path) > _MOST_UNMARKED_BYTES:
+        with open(path, "rb") as file:
+            if FORMAT.encode() not in file.read(4096).replace(b"\0", b""):
+                raise CheckpointError(f'{path} is not a cro-asktell study: it does not begin with "format": "{FORMAT}"')
+
+
 def read(path: str) -> tuple[Any, str]:
     require_file(path)
+    refuse_if_foreign(path)
     content = Path(path).read_bytes()
     try:
         return json.loads(content, parse_constant=_reject_constant), _fingerprint(content)

@@ -1,8 +1,15 @@
-"""A running loop's hold on a file that others may write to. The caller holds the file's lock for every call."""
+"""A running loop's hold on a file that others may write to. The caller holds the file's lock to change it."""
+
+import contextlib
+import os
+import secrets
+import tempfile
+from typing import Any
 
 from ..errors import CheckpointError
 from ..record import ADDED
 from . import file
+from .document import from_document, to_document
 from .merge import Baseline, merge
 from .presence import Presence, living_tokens
 from .working_copy import WorkingCopy
@@ -13,6 +20,8 @@ class Hold:
         """``copy`` was last loaded from ``path`` or saved there."""
         self._copy, self.path = copy, file.real_path(path)
         self.presence, self._absent = Presence(self.path), False
+        # The study at ``mark_start``, for as long as nobody else has written.
+        self._start: Any = None
         self._remember(copy)
 
     def _remember(self, copy: WorkingCopy) -> None:
@@ -42,9 +51,10 @@ class Hold:
         self._absent = on_disk is None
         if on_disk in (None, self._copy.fingerprints.get(self.path)):
             return {}
-        theirs = WorkingCopy.load(self.path, ours.space.public(), ours.settings.feasible, ours.settings.algorithm)
+        theirs = WorkingCopy.load(self.path, *self._copy.unstorable)
         if theirs.engine.settings.seed != ours.settings.seed or len(theirs.engine.ledger.records) < len(saved.records):
             raise CheckpointError(f"{self.path} was replaced by another study, or an older copy, during the run")
+        self._start = None
         self._remember(theirs)
         new_ids = merge(ours, saved, theirs.engine)
         # The caller's callback and result keep seeing one optimizer.
@@ -55,3 +65,31 @@ class Hold:
         if self._absent or not self._saved.matches(self._copy.engine):
             self._copy.save(self.path)
             self._remember(self._copy)
+
+    def mark_start(self) -> None:
+        self._start = to_document(self._copy.engine)
+
+    def rewind(self) -> bool:
+        """Go back to ``mark_start``, unless someone else has written since, or may have read and will write."""
+        if self._start is None or living_tokens(self.path) - {self.presence.token}:
+            return False
+        self._copy.engine = from_document(self._start, self.path, *self._copy.unstorable)
+        return True
+
+    def unsaved_results(self) -> list[int]:
+        saved = self._saved.records
+        return [
+            trial_id
+            for trial_id, record in enumerate(self._copy.engine.ledger.records)
+            if record.state == "complete" and not (trial_id < len(saved) and record is saved[trial_id])
+        ]
+
+    def rescue(self) -> str | None:
+        """Write the study wherever there is room, and say where."""
+        folder, name = os.path.split(self.path)
+        for place in (folder, None, os.path.expanduser("~")):
+            with contextlib.suppress(OSError):  # even finding the temporary folder needs room in it
+                target = os.path.join(place or tempfile.gettempdir(), f"rescued-{secrets.token_hex(3)}-{name}")
+                file.write(target, to_document(self._copy.engine))
+                return target
+        return None

@@ -26,6 +26,10 @@ class WorkingCopy:
         document, fingerprint = file.read(target := file.real_path(path))
         return cls(from_document(document, path, *unstorable), {target: fingerprint})
 
+    @property
+    def unstorable(self) -> tuple[Any, Any, Any]:
+        return self.engine.space.public(), self.engine.settings.feasible, self.engine.settings.algorithm
+
     def save(self, path: str, *, overwrite: bool = False) -> None:
         with file.locked(target := file.real_path(path)), self.lock:
             if not overwrite:

@@ -155,6 +155,12 @@ class Study(RuleBasedStateMachine):
         trial, self.interfered = self.choose(index, "complete", "failed"), True
         self.both(lambda optimizer: optimizer.tell(trial, value, overwrite=True))
 
+    @precondition(lambda self: self.has("complete", "failed"))
+    @rule(index=INDEX)
+    def withdraw(self, index):
+        trial, self.interfered = self.choose(index, "complete", "failed"), True
+        self.both(lambda optimizer: optimizer.cancel(trial, overwrite=True))
+
     @precondition(lambda self: self.has("complete"))
     @rule(index=INDEX)
     def rejected_calls_change_nothing(self, index):

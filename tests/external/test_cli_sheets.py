@@ -308,7 +308,7 @@ def test_parameters_named_like_other_columns(tmp_path):
     header = succeed("pending", study, "--format", "csv").stdout.splitlines()[0]
     assert header == "id,params.id,params.Value,params.state,params.constraint_1,Tx,tx,value"
     assert "could be 'Tx' or 'tx'" in refused(study, "id,TX,value\n0,1,1\n")
-    tell(study, f"{header}\n0,2,3,4,5,6,7,8\n")
+    tell(study, f"{header}\n0,2,3,4,5,6,7,8\n", "--ids", "trust")
     assert (list(trials(study)[0].params.values()), trials(study)[0].value) == ([2, 3, 4, 5, 6, 7], 8)
     assert rows(succeed("export", study))[0]["state"] == "complete"
 

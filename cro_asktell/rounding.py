@@ -1,0 +1,88 @@
+"""How coarsely a lab sets what it is asked, so that it is not sent to one setting under ever new digits."""
+
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from .catalyst import Archive
+from .catalyst.archive import CANCELLED
+from .record import Record
+from .space import Array, Params, Space
+from .space.axes import Axis, ChoiceAxis
+from .space.space import entries
+
+# A used value is a rounding of the asked one if it has at most this many digits, and lies within this share of
+# the range. Anything else is a decision.
+MOST_DIGITS, FARTHEST = 6, 0.15
+# A habit shows in at least this many of the last results.
+FEWEST, MEMORY = 2, 30
+# Three quarters of a step cover all that rounds to a setting, and leave the next setting free. Errors are even
+# over half a step, so twice their upper quartile comes to the same.
+STEP_SHARE = 0.75
+
+
+def _shift(axis: Axis, first: float, second: float) -> float:
+    return abs(axis.encode(first)[0] - axis.encode(second)[0])
+
+
+def _digits(value: float) -> Any:
+    return Decimal(repr(value)).normalize().as_tuple()
+
+
+def roundings(space: Space, asked: Params, used: Params) -> dict[Any, float]:
+    """The asked values of the parameters that were rounded."""
+    before = entries(asked)
+    return {
+        name: before[name]
+        for name, value in entries(used).items()
+        if name in before
+        and not isinstance(axis := space.axis_of[name], ChoiceAxis)
+        and 0 < _shift(axis, value, before[name]) <= FARTHEST
+        and len(_digits(value).digits) <= MOST_DIGITS
+    }
+
+
+class Rounding:
+    """It depends on the record alone."""
+
+    def __init__(self, space: Space, archive: Archive) -> None:
+        self._space, self._archive = space, archive
+        self._newest = -1
+        self._rounded: dict[int, Record] = {}
+        # How far a proposal must be from a trial, on at least one axis, to come out as another setting.
+        self._reach: Array | None = None
+
+    def note(self, trial_id: int, record: Record) -> None:
+        self._newest, self._reach = max(self._newest, trial_id), None
+        if record.asked:
+            self._rounded[trial_id] = record
+        elif self._rounded:
+            self._rounded.pop(trial_id, None)
+        for old in [other for other in self._rounded if other <= self._newest - MEMORY]:
+            del self._rounded[old]
+
+    @property
+    def in_force(self) -> bool:
+        return len(self._rounded) >= FEWEST
+
+    def _reach_on(self, name: Any, axis: Axis) -> float:
+        errors, last_digits = [], []
+        for record in self._rounded.values():
+            asked, used = (record.asked or {}).get(name), entries(record.params).get(name)
+            if isinstance(used, int | float) and asked is not None and not isinstance(axis, ChoiceAxis):
+                place = 10.0 ** min(_digits(used).exponent, 0)
+                errors.append(_shift(axis, asked, used))
+                last_digits.append(max(_shift(axis, used, used + place), _shift(axis, used, used - place)))
+        if len(errors) < FEWEST:
+            return 0.0
+        return min(max(2 * float(np.quantile(errors, 0.75)), STEP_SHARE * min(last_digits)), FARTHEST)
+
+    def leads_to_a_repeat(self, point: Array) -> bool:
+        if not self.in_force:
+            return False
+        if self._reach is None:
+            self._reach = np.array([self._reach_on(*item) for item in self._space.axis_of.items()]) + 1e-12
+        archive = self._archive
+        near = (np.abs(archive.points - archive.geometry.canonical(point[None])) <= self._reach).all(axis=1)
+        return bool((near & (archive.states != CANCELLED)).any())

@@ -1,0 +1,37 @@
+"""The columns that a sheet has besides the study's, and which of them may have been meant to count."""
+
+import re
+from dataclasses import dataclass
+
+from .files import fold
+from .numbers import looks_like_number
+from .wording import shortened
+
+_LIKE_A_RESULT = re.compile(
+    r"value|result|yield|score|loss|objective|outcome|response|measure|correct|repeat|replicate|rerun|output"
+)
+
+
+@dataclass
+class Ignored:
+    header: str
+    # Whether it stands between the id and the result, as a study's parameters do.
+    in_place_of_a_parameter: bool = False
+    has_numbers: bool = False
+
+    def see(self, cell: str) -> None:
+        self.has_numbers = self.has_numbers or looks_like_number(cell)
+
+
+def remarks(columns: list[Ignored]) -> tuple[list[str], list[str]]:
+    """Notes and warnings."""
+    warnings, others = [], []
+    for column in columns:
+        if (name := fold(column.header)).startswith("constr"):
+            warnings.append(f"the column {column.header!r} is ignored; constraints go in constraint_1, constraint_2")
+        elif column.has_numbers and (not name or _LIKE_A_RESULT.search(name)):
+            which = f"the column {shortened(column.header)!r}" if name else "a column with no header"
+            warnings.append(f"{which} looks like a result, but is ignored; a repeated measurement needs its own row")
+        elif column.has_numbers:
+            others.append(column.header)
+    return [f"the numbers under {shortened(', '.join(map(repr, others)))} are ignored"] if others else [], warnings
