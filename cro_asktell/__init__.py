@@ -6,10 +6,10 @@ The names below and ``cro_asktell.plot`` are the public interface. Every other m
 from . import moved as _moved  # noqa: F401
 from . import plot as plot
 from .algorithms import ACRO, HPCRO, MCRO, OCRO, RCCRO, AdaptiveCollision, Catalytic
-from .driver import Result, maximize, minimize
+from .driver import Result, maximize, minimize, optimize
 from .errors import CheckpointError, SpaceExhausted
 from .optimizer import Optimizer, open_study
-from .record import Trial
+from .record import Objective, Trial
 from .space import Choice, Float, Int, Normal
 
 __version__ = "0.1.0"
@@ -27,6 +27,7 @@ __all__ = [
     "Float",
     "Int",
     "Normal",
+    "Objective",
     "Optimizer",
     "Result",
     "SpaceExhausted",
@@ -34,4 +35,5 @@ __all__ = [
     "maximize",
     "minimize",
     "open_study",
+    "optimize",
 ]

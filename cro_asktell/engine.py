@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from .algorithms import REACTORS, Algorithm, make_reactor, resolve
+from .algorithms.fallback import times_beaten
 from .algorithms.options import own_operators
-from .catalyst import Archive, likely_best
+from .catalyst import Archive
+from .catalyst.front import likely_choice
 from .chemistry import Outcome, Reactor
 from .gate import Gate
-from .record import ADDED, Ledger, Record, Trial
+from .record import ADDED, Goals, Ledger, Record, Trial
 from .space import Array, Params, Space
 
 # Of the ways to set the parents of an enqueued conditional parameter, this many are considered.
@@ -24,7 +26,7 @@ MOST_PATTERNS = 64
 class Settings:
     budget: int | None
     seed: int
-    direction: str
+    goals: Goals
     algorithm: str | Algorithm
     noisy: bool
     feasible: Callable[[Params], Any] | None
@@ -50,10 +52,10 @@ class Engine:
     ) -> None:
         settings, remembers = self.settings, REACTORS[type(self._options)].REMEMBERS_POINTS
         self.queue = list(queue)
-        ledger = self.ledger = Ledger(1.0 if settings.direction == "minimize" else -1.0)
+        ledger = self.ledger = Ledger(settings.goals)
         # Coordinates are kept only for searches that look at earlier points.
-        self._modelled, space = remembers or settings.noisy, self.space
-        self.archive = Archive(space.geometry, lambda row: space.encode(ledger.records[row].params)[0])
+        self._modelled, space = remembers or settings.noisy or settings.goals.several, self.space
+        self.archive = Archive(space.geometry, settings.goals, lambda row: space.encode(ledger.records[row].params)[0])
         self._gate = Gate(space, self.archive, settings.feasible, unique=remembers and not settings.noisy)
         for trial_id, record in enumerate(records):
             self._put(trial_id, record)
@@ -82,7 +84,9 @@ class Engine:
         if self._modelled:
             point, in_space = self.space.encode(record.params)
             state = record.state if in_space or not self.space.is_remote(record.params) else "cancelled"
-            self.archive.put(trial_id, point, state, record.loss(self.ledger.sign), record.constraints)
+            self.archive.put(
+                trial_id, point, state, self.ledger.loss(record), self.ledger.measured(record), record.limits
+            )
             self._gate.put(trial_id, point if in_space and record.state != "cancelled" else None)
             if record.state != "pending":
                 self._gate.rounding.note(trial_id, record)
@@ -106,9 +110,9 @@ class Engine:
         in_budget = math.inf if budget is None else max(0, budget - self.ledger.spent)
         return min(in_budget, max(self._gate.points_left, len(self.queue))) if self._gate.unique else in_budget
 
-    def is_taken(self, params: Params) -> bool:
-        """Whether a search that never repeats a point has a trial at this one."""
-        return self._gate.is_taken(params)
+    def repeats_by_rounding(self, params: Params) -> bool:
+        """Whether a lab that is known to round has used a point that a search without repeats has had."""
+        return self._gate.rounding.in_force and self._gate.is_taken(params)
 
     def set_budget(self, budget: int | None) -> None:
         self.search.budget = self.settings.budget = budget
@@ -179,14 +183,14 @@ class Engine:
         if asked is None and self.space.is_remote(record.params):
             search.abandon(trial_id)
         else:
-            search.observe(self._outcome(trial_id, record, asked))
+            search.observe(self._outcome(search, trial_id, record, asked))
 
     def finish(self, trial_id: int, record: Record) -> None:
         search, old = self.search, self.ledger.records[trial_id]
         self._put(trial_id, record)
         if old.state in ("complete", "failed"):
-            usable = record._replace(value=None) if self.space.is_remote(record.params) else record
-            search.correct(self._outcome(trial_id, usable, None))
+            usable = record._replace(value=None, values=None) if self.space.is_remote(record.params) else record
+            search.correct(self._outcome(search, trial_id, usable, None))
         else:
             asked = search.product_of(trial_id) if record.params is old.params else None
             self._observe(search, trial_id, record, asked)
@@ -199,11 +203,16 @@ class Engine:
             self.search.abandon(trial_id)
         self._put(trial_id, Record(old.params, None, "cancelled", old.reaction, reason=reason))
 
-    def _outcome(self, trial_id: int, record: Record, point: Array | None) -> Outcome:
+    def _outcome(self, search: Reactor, trial_id: int, record: Record, point: Array | None) -> Outcome:
         if point is None:
             point = self.space.geometry.fill(self.space.encode(record.params)[0])
-        return Outcome(trial_id, point, record.loss(self.ledger.sign), record.violation)
+        loss = self.ledger.loss(record)
+        if self.settings.goals.several and record.value is not None:
+            held = search.held_trials()
+            *losses, loss = times_beaten(self.archive, [*held, trial_id]).tolist()
+            search.rescore(dict(zip(held, losses, strict=True)))
+        return Outcome(trial_id, point, loss, record.violation)
 
     def recommend(self) -> int | None:
         best = self.ledger.best
-        return best if best is None or not self.settings.noisy else likely_best(self.archive, best)
+        return best if best is None or not self.settings.noisy else likely_choice(self.archive, best)

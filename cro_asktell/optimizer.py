@@ -7,7 +7,8 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, Literal, TypeAlias
+from types import MappingProxyType
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -15,14 +16,13 @@ from . import checks, storage
 from .algorithms import Algorithm, needs_budget, resolve
 from .engine import Engine, Settings
 from .errors import SpaceExhausted
-from .record import ADDED, Record, Trial, Trials, withdrawal
+from .record import ADDED, VALUE, Direction, Goals, Objective, ObjectivesLike, Record, Trial, Trials, withdrawal
 from .rounding import roundings
 from .space import Dimension, Params, Space, SpaceLike
 from .space.matching import same
 from .storage import WorkingCopy
 from .storage.document import from_document, to_document
 
-Direction: TypeAlias = Literal["minimize", "maximize"]
 Predicate: TypeAlias = Callable[[Params], Any]
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -45,6 +45,7 @@ class Optimizer:
         budget: How many evaluations are planned. It is advice: ``ask`` goes on working past it.
         seed: The same seed and the same calls give the same trials.
         direction: ``"minimize"`` or ``"maximize"``.
+        objectives: Named results, each with ``"minimize"``, ``"maximize"`` or an ``Objective``.
         algorithm: A name, or an options object such as ``RCCRO(population=20)``.
         noisy: Whether one point can give different results. Points may then be measured again.
         feasible: A cheap test of ``params``. Points that it refuses are never handed out.
@@ -57,6 +58,7 @@ class Optimizer:
         budget: int | None = None,
         seed: int | None = None,
         direction: Direction = "minimize",
+        objectives: ObjectivesLike | None = None,
         algorithm: str | Algorithm = "catalytic",
         noisy: bool = False,
         feasible: Predicate | None = None,
@@ -65,7 +67,7 @@ class Optimizer:
         settings = Settings(
             budget=_checked_budget(budget, algorithm),
             seed=secrets.randbits(53) if seed is None else checks.integer("seed", seed, 0),
-            direction=checks.one_of("direction", direction, ("minimize", "maximize")),
+            goals=_goals(direction, objectives),
             algorithm=algorithm,
             noisy=checks.flag("noisy", noisy),
             feasible=feasible,
@@ -114,6 +116,7 @@ class Optimizer:
         """Report a result, in any order. NaN, and infinity on the bad side, fail the trial.
 
         Args:
+            value: A number. With ``objectives``, a mapping by name or a sequence in their order.
             params: The whole point that was really used, if it differs from the one asked.
             constraints: Numbers measured with the result. The trial is feasible if all are ``<= 0``.
             overwrite: Correct a result that was told before. What is left out stays as it was.
@@ -125,7 +128,7 @@ class Optimizer:
             if old.state in ("complete", "failed"):
                 if constraints is None and new.state == "complete":
                     new = new._replace(constraints=old.constraints)
-                if (new.value, new.constraints) == (old.value, old.constraints) and same(new.params, old.params):
+                if new.result == old.result and same(new.params, old.params):
                     return
                 if not checks.flag("overwrite", overwrite):
                     raise ValueError(
@@ -142,7 +145,7 @@ class Optimizer:
             trial_id, old = self._find(trial_or_id)
             if old.state == "complete":
                 raise ValueError(
-                    f"trial {trial_id} is complete, with the value {old.value}; "
+                    f"trial {trial_id} is complete, with the value {old.values or old.value}; "
                     "to fail it all the same, tell it NaN with overwrite=True"
                 )
             if old.state != "failed":
@@ -165,7 +168,7 @@ class Optimizer:
                         f"trial {trial_id} is already {old.state}, and only a pending trial can be cancelled; "
                         "pass overwrite=True to withdraw it"
                     )
-                self._engine.cancel(trial_id, withdrawal(old.value, old.reason))
+                self._engine.cancel(trial_id, withdrawal(old.values or old.value, old.reason))
 
     def add(self, params: Params, value: Any = None, *, constraints: Any = None) -> Trial:
         """Record a point from elsewhere. It uses no budget. Without a value it is pending."""
@@ -190,9 +193,18 @@ class Optimizer:
 
     @property
     def best(self) -> Trial | None:
-        """The best completed trial: feasible before infeasible, then less violation, then the value."""
+        """The best completed trial: feasible before infeasible, then less violation, then the value.
+
+        With several objectives it is the most balanced trial of the front, whatever their units.
+        """
         with self._copy.lock:
             return self._snapshot(self._engine.ledger.best)
+
+    @property
+    def front(self) -> list[Trial]:
+        """The feasible trials that no other beats in every objective that is sought, best first in the first."""
+        with self._copy.lock:
+            return list(map(self.trial, self._engine.ledger.front))
 
     def recommend(self) -> Trial | None:
         """The trial to act on: ``best``, or with ``noisy=True`` the one whose true value is likely best."""
@@ -224,7 +236,13 @@ class Optimizer:
 
     @property
     def direction(self) -> str:
-        return self._engine.settings.direction
+        """That of the first objective that is sought. A distance from a target is minimized."""
+        return self._engine.settings.goals.direction
+
+    @property
+    def objectives(self) -> Mapping[str, Objective]:
+        """Read-only. A study that named none has the one objective ``"value"``."""
+        return MappingProxyType(self._engine.settings.goals.objectives)
 
     @property
     def algorithm(self) -> str | Algorithm:
@@ -352,16 +370,18 @@ class Optimizer:
     def _with_roundings(self, asked: Record, used: Record) -> Record:
         if not (rounded := roundings(self._engine.space, asked.params, used.params)):
             return used
-        if self._engine.is_taken(used.params):
+        if self._engine.repeats_by_rounding(used.params):
             message = "rounded settings repeat an earlier trial's; give the parameters a step that can be set"
             warnings.warn(message, UserWarning, stacklevel=3)
         return used._replace(asked=rounded)
 
     def _result(self, params: Params, value: Any, constraints: Any, reaction: str) -> Record:
-        result = checks.number("value", value)
-        if not self._engine.ledger.sign * result < math.inf:
-            return Record(params, None, "failed", reaction, None, f"the value was {result}")
-        return Record(params, result, "complete", reaction, checks.constraint_values(constraints))
+        goals = self._engine.settings.goals
+        if goals.plain and type(value) is float and math.isfinite(value) and constraints is None:  # the hot path
+            return Record(params, value, "complete", reaction)
+        values = goals.read(value)
+        measured = None if goals.failure(values) else checks.constraint_values(constraints)
+        return Record.finished(params, reaction, goals, values, measured)
 
 
 @contextmanager
@@ -388,6 +408,13 @@ def working_copy(optimizer: Optimizer) -> WorkingCopy:
     return optimizer._copy  # noqa: SLF001
 
 
+def _goals(direction: Any, objectives: ObjectivesLike | None) -> Goals:
+    checks.one_of("direction", direction, ("minimize", "maximize"))
+    if objectives is not None and direction == "maximize":
+        raise ValueError('direction="maximize" cannot be combined with objectives; give each of them its own goal')
+    return Goals({VALUE: direction} if objectives is None else objectives)
+
+
 def _checked_budget(budget: Any, algorithm: str | Algorithm) -> int | None:
     options = resolve(algorithm)
     if budget is not None:
@@ -404,8 +431,8 @@ def _warn(oddities: list[str], stacklevel: int) -> None:
 
 
 def _difference(old: Record, new: Record) -> str:
-    if new.value != old.value:
-        before, after = ("failed" if record.value is None else record.value for record in (old, new))
+    if new.result[0] != old.result[0]:
+        before, after = ("failed" if record.value is None else record.result[0] for record in (old, new))
         return f"{before}, now {after}"
     if new.constraints != old.constraints:
         return f"constraints {old.constraints}, now {new.constraints}"

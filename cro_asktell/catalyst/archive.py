@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ..record import Goals
 from ..space import Array, Geometry
 
 Rows: TypeAlias = NDArray[np.intp]
@@ -21,27 +22,30 @@ def _grown(array: NDArray[Any], rows: int) -> NDArray[Any]:
 
 
 class Archive:
-    def __init__(self, geometry: Geometry, point_of: Callable[[int], Array]) -> None:
-        self.geometry, self.count = geometry, 0
+    def __init__(self, geometry: Geometry, goals: Goals, point_of: Callable[[int], Array]) -> None:
+        self.geometry, self.goals, self.count = geometry, goals, 0
         # Made on first use: a search too wide to model would only double its memory by keeping them.
         self._points: Array | None = None
         self._point_of = point_of
         self._losses = np.empty(0)
+        self._measured = np.empty((0, len(goals.sought)))
         self._violations = np.empty(0)
         self._states = np.empty(0, dtype=np.int8)
         self._constraints: dict[int, tuple[float, ...]] = {}
 
-    def put(self, row: int, point: Array, state: str, loss: float, constraints: tuple[float, ...] | None) -> None:
+    def put(
+        self, row: int, point: Array, state: str, loss: float, measured: list[float], constraints: tuple[float, ...]
+    ) -> None:
         if row == len(self._states):
             rows = 64 + row + row // 4
             self._points = None if self._points is None else _grown(self._points, rows)
-            self._losses = _grown(self._losses, rows)
+            self._losses, self._measured = _grown(self._losses, rows), _grown(self._measured, rows)
             self._violations, self._states = _grown(self._violations, rows), _grown(self._states, rows)
         self.count = max(self.count, row + 1)
         if self._points is not None:
             self._points[row] = self.geometry.fill(point)
-        self._losses[row], self._states[row] = loss, _CODES[state]
-        self._violations[row] = sum(max(value, 0.0) for value in constraints or ())
+        self._losses[row], self._measured[row], self._states[row] = loss, measured, _CODES[state]
+        self._violations[row] = sum(max(value, 0.0) for value in constraints)
         if constraints:
             self._constraints[row] = constraints
         else:
@@ -58,6 +62,11 @@ class Archive:
     def losses(self) -> Array:
         """Lower is better. NaN where there is no value; minus infinity is a value."""
         return self._losses[: self.count]
+
+    @property
+    def measured(self) -> Array:
+        """As they were told, with a column for each objective that is sought. ``losses`` has only the first."""
+        return self._measured[: self.count]
 
     @property
     def violations(self) -> Array:

@@ -227,6 +227,16 @@ class Reactor(ABC):
                 self.vessel.move(molecule, mended, self.potential(mended), "correction")
                 molecule.lowest_potential = molecule.potential
 
+    def held_trials(self) -> list[int]:
+        return [molecule.outcome.trial for molecule in self.vessel.molecules.values()]
+
+    def rescore(self, losses: dict[int, float]) -> None:
+        """With several objectives a loss is a standing among the results, which changes as they come in."""
+        for molecule in self.vessel.molecules.values():
+            if (loss := losses[molecule.outcome.trial]) != molecule.outcome.loss:
+                outcome = replace(molecule.outcome, loss=loss)
+                self.vessel.move(molecule, outcome, self.potential(outcome), "rescaling")
+
     def history(self) -> list[dict[str, Any]]:
         return [*self.log.earlier(), self.log.entry(self.vessel, self.step_size())]
 

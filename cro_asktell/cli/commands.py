@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
@@ -11,7 +11,7 @@ from .. import __version__, storage
 from .. import plot as pictures
 from ..algorithms import NAMED
 from ..optimizer import Optimizer
-from ..record import Trial
+from ..record import Goals, Trial, in_words
 from ..sheets.numbers import NumberReader, looks_like_number
 from ..sheets.wording import counted
 from ..sheets.writing import SheetStyle, write_sheet
@@ -56,15 +56,20 @@ def init(
       type = "float"    # or "int", "choice" (with values = [...]), "normal" (with mean and sigma)
       low = 20
       high = 80
+      [yield]           # optional: name your results, one table for each
+      type = "objective"
+      direction = "maximize"
     """
     from .space_file import read_space
+    from .status import aims
 
-    dimensions = read_space(space)
+    dimensions, objectives = read_space(space)
     optimizer = Optimizer(
         dimensions,
         budget=budget,
         seed=seed,
         direction="maximize" if maximize else "minimize",
+        objectives=objectives or None,
         algorithm=algorithm,
         noisy=noisy,
     )
@@ -72,15 +77,22 @@ def init(
         if storage.holds_anything(storage.real_path(study)):
             raise ValueError(f"{study} already exists; choose another name, or go on with it through ask or run")
         optimizer.save(study)
-    say(f"Created {study} with {counted(len(dimensions), 'parameter')}, to {optimizer.direction} the value.")
+    goal = aims(optimizer) or f"{optimizer.direction} the value"
+    say(f"Created {study} with {counted(len(dimensions), 'parameter')}, to {goal}.")
 
 
-def _listing(optimizer: Optimizer, trials: Sequence[Trial], form: str, style: SheetStyle) -> bytes:
+def _listing(
+    optimizer: Optimizer,
+    trials: Sequence[Trial],
+    form: str,
+    style: SheetStyle,
+    as_json: Callable[[Trial], dict[str, Any]] = output.as_task,
+) -> bytes:
     if form == "csv":
         return write_sheet(optimizer, trials, style)
     if style != SheetStyle():
         raise click.UsageError("--decimal and --encoding need --format csv.")
-    return output.json_lines({"id": trial.id, "params": trial.params} for trial in trials)
+    return output.json_lines(map(as_json, trials))
 
 
 @main.command()
@@ -118,7 +130,7 @@ def pending(study: str, form: str, style: SheetStyle) -> None:
 
 # Unknown options are let through as arguments, so that a negative value needs no "--" in front.
 @main.command(context_settings={"ignore_unknown_options": True})
-@click.argument("words", nargs=-1, metavar="STUDY [ID VALUE]")
+@click.argument("words", nargs=-1, metavar="STUDY [ID VALUE...]")
 @click.option("--csv", "sheet", metavar="FILE", help="A filled-in sheet, instead of ID and VALUE; - is standard input.")
 @click.option("--constraint", "constraints", multiple=True, metavar="X", help="Met if <= 0. Once for each constraint.")
 @click.option("--overwrite", is_flag=True, help="Correct results that were told before.")
@@ -134,15 +146,15 @@ def tell(
 ) -> None:
     """Report one result, or a sheet of them.
 
-    A VALUE of "failed" or "nan" fails the trial. A sheet is recorded whole or not at all, and may be told again
-    as more of it is filled in.
+    With objectives, give NAME=VALUE for each. A VALUE of "failed" or "nan" fails the trial. A sheet is recorded
+    whole or not at all, and may be told again as more of it is filled in.
     """
     from ..sheets import files, results, table, telling
 
     for word in words:
         if word.startswith("--") or (word.startswith("-") and word[1:2].isalpha() and not looks_like_number(word)):
             raise click.NoSuchOption(word)
-    if len(words) != (3 if sheet is None else 1):
+    if len(words) < 3 if sheet is None else len(words) != 1:
         raise click.UsageError("Give STUDY ID VALUE, or STUDY --csv FILE.")
     if sheet is not None:
         if constraints:
@@ -156,13 +168,14 @@ def tell(
             raise click.UsageError(f"ID must be a trial's number, not {words[1]!r}.")
         trial_id, numbers, receipt = int(words[1]), NumberReader(style.mark), telling.Receipt()
         measured = [results.read_constraint(text, numbers) for text in constraints]
-        result = results.Result(
-            f"trial {trial_id}", trial_id, results.read_value(words[2], numbers), measured, typed=True
-        )
         with changing(words[0]) as optimizer:
+            if (goals := Goals(optimizer.objectives)).plain and len(words) > 3:
+                raise click.UsageError("Give STUDY ID VALUE, or STUDY --csv FILE.")
+            values = results.read_words(words[2:], goals, numbers)
+            result = results.Result(f"trial {trial_id}", trial_id, goals, values, measured, typed=True)
             telling.tell_one(optimizer, result, overwrite, receipt)
-        (outcome,), value = receipt.counts, optimizer.trial(trial_id).value
-        summary = f"Trial {trial_id} failed." if value is None else f"Trial {trial_id} {outcome}: {value}"
+        (outcome,), told = receipt.counts, optimizer.trial(trial_id).values
+        summary = f"Trial {trial_id} failed." if told is None else f"Trial {trial_id} {outcome}: {in_words(told)}"
     for title, notes in (("Edited in", receipt.edits), ("Note:", receipt.notes), ("Warning:", receipt.warnings)):
         for note in notes[:_MOST_NOTES]:
             say(f"{title} {translated(note)}")
@@ -215,8 +228,8 @@ def run(study: str, command: Sequence[str], workers: int, timeout: float | None,
     """Run a program for each trial until the budget is spent.
 
     {name} in an argument stands for that parameter, and {id} for the trial's id. The last line that the program
-    prints is its result: a number, or {"value": ..., "constraints": [...]}. If the run is stopped, the same
-    command carries on.
+    prints is its result: a number, or JSON such as {"value": ..., "constraints": [...]}, with a key for each
+    objective. If the run is stopped, the same command carries on.
 
     \b
     cro-asktell run study.json --workers 4 -- ./train --rate {rate}
@@ -274,6 +287,18 @@ def best(study: str) -> None:
 
 @main.command()
 @study_argument
+@format_option("json", "csv")
+@sheet_options
+def front(study: str, form: str, style: SheetStyle) -> None:
+    """List the feasible trials that no other beats in every objective."""
+    optimizer = reading(study)
+    emit(_listing(optimizer, optimizer.front, form, style, output.as_result))
+    if optimizer.best is None or not optimizer.best.feasible:
+        warn("no trial has a result that is feasible yet")
+
+
+@main.command()
+@study_argument
 @sheet_options
 def export(study: str, style: SheetStyle) -> None:
     """Print every trial as CSV."""
@@ -286,14 +311,19 @@ def export(study: str, style: SheetStyle) -> None:
 @click.option(
     "-o", "--output", "path", required=True, metavar="FILE", help="Its ending sets the format: .png, .pdf, .svg"
 )
-@click.option("--kind", type=click.Choice(["overview", "progress", "parameters", "reactor"]), default="overview")
-def plot(study: str, path: str, kind: str) -> None:
-    """Draw the progress, the parameters and the reactor."""
+@click.option(
+    "--kind", type=click.Choice(["overview", "progress", "parameters", "front", "reactor"]), default="overview"
+)
+@click.option("--objective", metavar="NAME", help="The result that --kind parameters shows.")
+def plot(study: str, path: str, kind: str, objective: str | None) -> None:
+    """Draw the progress, the parameters, the front and the reactor."""
+    if objective is not None and kind != "parameters":
+        raise click.UsageError("--objective needs --kind parameters.")
     if not path.lower().endswith(_PICTURE_ENDINGS):
         raise ValueError(f"{path} must end in the name of a picture format: {', '.join(_PICTURE_ENDINGS)}")
     optimizer = reading(study)
     if os.path.exists(path) and os.path.samefile(path, study):
         raise ValueError(f"{path} is the study itself; give the picture another name")
     os.environ["MPLBACKEND"] = "agg"  # a file needs no display
-    getattr(pictures, kind)(optimizer).savefig(path, dpi=120)
+    getattr(pictures, kind)(optimizer, **({} if objective is None else {"objective": objective})).savefig(path, dpi=120)
     say(f"Wrote {path}.")

@@ -9,7 +9,7 @@ _WORDS = {"True": "true", "False": "false", "None": "null"}
 _TERMS = [
     (re.compile(python), ours)
     for python, ours in [
-        (r"(?<=: )(?:Float|Int|Choice|Normal): ", ""),
+        (r"(?<=: )(?:Float|Int|Choice|Normal|Objective): ", ""),
         (r"use Normal for", 'use type = "normal" for'),
         (r"a Choice, an Int or a step", "a choice, an int or a step"),
         (r"\blog=True", "log = true"),
@@ -23,6 +23,7 @@ _TERMS = [
         (r"; convert it with float\(\)", ""),
         (r"(?<=got )(True|False|None) \(\w+\)", lambda found: _WORDS[found[1]]),
         (r"(got .*) \((?:str|int|float|list|dict|date|datetime|time)\)", r"\1"),
+        (r'direction="maximize" cannot be', "--maximize cannot be"),
         (r"pass overwrite=True", "pass --overwrite"),
         (r"tell it NaN with overwrite=True", "tell it 'failed' with --overwrite"),
         (r"\. For a point from elsewhere use add\(\)", ""),

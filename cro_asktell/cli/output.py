@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
-from ..record import Trial
+from ..record import VALUE, Trial
 from ..sheets.cells import plain
 
 
@@ -21,6 +21,12 @@ def json_lines(objects: Iterable[dict[str, Any]]) -> bytes:
     return "".join(json.dumps(plain(each), allow_nan=False) + "\n" for each in objects).encode()
 
 
+def as_task(trial: Trial) -> dict[str, Any]:
+    return {"id": trial.id, "params": trial.params}
+
+
 def as_result(trial: Trial) -> dict[str, Any]:
-    result = {"id": trial.id, "params": trial.params, "value": trial.value}
+    result = {**as_task(trial), "value": trial.value}
+    if list(trial.values or [VALUE]) != [VALUE]:
+        result["values"] = trial.values
     return result | ({"constraints": trial.constraints} if trial.constraints else {})

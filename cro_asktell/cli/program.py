@@ -12,15 +12,15 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from ..driver.evaluation import Answer, read_answer
 from ..driver.interrupts import ENDING_SIGNALS
 from ..driver.loop import Loop
-from ..driver.objective import Answer, read_answer
 from ..driver.progress import Progress
 from ..driver.shared_study import SharedStudy
 from ..driver.streak import BrokenRun, Streak
 from ..driver.workers import ExecutorWorkers
 from ..optimizer import Optimizer
-from ..record import Trial
+from ..record import Goals, Trial, in_words
 from ..sheets.wording import shortened
 from ..space import Params
 from . import reaper
@@ -35,15 +35,18 @@ _KILLS = [getattr(signal, name) for name in ("SIGHUP", "SIGINT", "SIGKILL", "SIG
 _FORTRAN_NUMBER = re.compile(r"[+-]?[0-9.]+[dD][+-]?[0-9]+")
 
 
-def _answer(line: str) -> Answer:
+def _answer(line: str, goals: Goals) -> Answer:
     if not line:
         return Answer(reason="the program printed no result")
+    is_json = line.startswith("{" if goals.plain else ("{", "["))
     try:
-        if line.startswith("{"):
-            return read_answer(json.loads(line))
-        return Answer(float(line.lower().replace("d", "e") if _FORTRAN_NUMBER.fullmatch(line) else line))
+        if is_json:
+            return read_answer(json.loads(line), goals)
+        number = float(line.lower().replace("d", "e") if _FORTRAN_NUMBER.fullmatch(line) else line)
+        return read_answer(dict.fromkeys(goals.names, number) if math.isnan(number) else number, goals)
     except (ValueError, TypeError, RecursionError) as error:
-        why = shortened(str(error)) if line.startswith("{") else 'expected a number or {"value": ...}'
+        form = ", ".join(f"{json.dumps(name, ensure_ascii=False)}: ..." for name in goals.names)
+        why = shortened(str(error)) if is_json else f"expected {'a number or ' * (len(goals.names) == 1)}{{{form}}}"
         return Answer(reason=f"the last line of output, {shortened(line)!r}, is not a result: {why}")
 
 
@@ -54,8 +57,8 @@ def _ending(status: int) -> str:
 
 
 class Program:
-    def __init__(self, template: Template, timeout: float | None) -> None:
-        self._template, self._timeout = template, timeout
+    def __init__(self, template: Template, timeout: float | None, goals: Goals) -> None:
+        self._template, self._timeout, self._goals = template, timeout, goals
         self._lock = threading.Lock()
         self._closed = threading.Event()
         self._reaper = subprocess.Popen(
@@ -78,7 +81,7 @@ class Program:
             status = self._wait(self._start(command, output, errors))
         if status is None:
             return Answer(reason=f"the program timed out after {self._timeout:g} s", fault="unclear")
-        answer = Answer(reason=_ending(status)) if status else _answer(output.last_line)
+        answer = Answer(reason=_ending(status)) if status else _answer(output.last_line, self._goals)
         if answer.reason is None:
             return answer
         if status:
@@ -150,7 +153,7 @@ class _Log(Progress):
         self._unsaid += finished
         while self._unsaid and self._study.save_error is None:
             trial = self._unsaid.pop(0)
-            outcome = f"failed: {trial.reason}" if trial.value is None else repr(trial.value)
+            outcome = f"failed: {trial.reason}" if trial.values is None else in_words(trial.values)
             with self._bar.external_write_mode(sys.stderr) if self._bar is not None else contextlib.nullcontext():
                 say(f"trial {trial.id}: {outcome}")
         super().update(finished)
@@ -192,7 +195,7 @@ def run_program(
         with (
             _orderly_end(),
             ThreadPoolExecutor(workers) as threads,
-            contextlib.closing(Program(template, timeout)) as program,
+            contextlib.closing(Program(template, timeout, Goals(optimizer.objectives))) as program,
         ):
             Loop(study, ExecutorWorkers(threads, workers), program.evaluate, _Log(study), streak).run()
     except BrokenRun as error:

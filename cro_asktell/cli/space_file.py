@@ -1,4 +1,4 @@
-"""A search space from TOML or JSON: one table for each parameter."""
+"""A search space from TOML or JSON: one table for each parameter and each objective."""
 
 import inspect
 import json
@@ -8,34 +8,40 @@ import tomllib
 import unicodedata
 from typing import Any
 
+from ..record import Objective
 from ..sheets import files
 from ..sheets.wording import Problems, suggestion
-from ..space import Dimension
+from ..space import Dimension, Int
 from ..storage.setup import DIMENSIONS
 
 MOST_MEGABYTES = 2
 MOST_PARAMETERS = 10_000
 MOST_NESTING = 20
 
+_KINDS: dict[str, type[Dimension | Objective]] = {**DIMENSIONS, "objective": Objective}
 _EXAMPLE = 'a table such as [rate] with type = "float", low = 0.1, high = 1.0'
 # tomllib takes quadratic time over a.b.c..., so such a key is refused before it gets there.
 _LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{5 * MOST_NESTING}}}""")
 
 
-def read_space(path: str) -> dict[str, Dimension]:
+def read_space(path: str) -> tuple[dict[str, Dimension], dict[str, Objective]]:
     tables = _load(path)
     if not isinstance(tables, dict) or not tables:
         raise ValueError(f"{path} names no parameter; give each {_EXAMPLE}")
     if len(tables) > MOST_PARAMETERS:
         raise ValueError(f"{path} has more than the limit of {MOST_PARAMETERS:,} parameters")
-    problems, space = Problems(), {}
+    problems, space, objectives = Problems(), {}, {}
     for name, table in tables.items():
-        with problems.at(f"parameter {name!r}"):
+        is_objective = isinstance(table, dict) and files.fold(str(table.get("type"))) == "objective"
+        with problems.at(f"{'objective' if is_objective else 'parameter'} {name!r}"):
             if not name.strip():
                 raise ValueError("a parameter needs a name")
-            space[name] = _dimension(name, table)
+            if isinstance(entry := _entry(name, table), Objective):
+                objectives[name] = entry
+            else:
+                space[name] = entry
     problems.raise_any(f"{path} is not a valid space")
-    return space
+    return space, objectives
 
 
 def _load(path: str) -> Any:
@@ -94,12 +100,12 @@ def _check_choices(value: Any) -> None:
         _check_choices(item)
 
 
-def _dimension(name: str, table: Any) -> Dimension:
+def _entry(name: str, table: Any) -> Dimension | Objective:
     if not isinstance(table, dict):
         raise ValueError(f"expected {_EXAMPLE}")
     arguments = dict(table)
     kind = arguments.pop("type", None)
-    kinds = ", ".join(f'"{known}"' for known in DIMENSIONS)
+    kinds = ", ".join(f'"{known}"' for known in _KINDS)
     if (
         kind is None
         and (inner := next((key for key, item in table.items() if isinstance(item, dict)), "when")) != "when"
@@ -107,13 +113,15 @@ def _dimension(name: str, table: Any) -> Dimension:
         raise ValueError(f'it holds further tables; write [{inner}], or ["{name}.{inner}"] for a name with a dot')
     if kind is None:
         raise ValueError(f"type is missing; it is one of {kinds}")
-    if (cls := DIMENSIONS.get(files.fold(str(kind)))) is None:
+    if (cls := _KINDS.get(files.fold(str(kind)))) is None:
         raise ValueError(f"type is {kind!r}; it must be one of {kinds}")
     accepted = inspect.signature(cls).parameters
     for key, value in arguments.items():
         if key not in accepted:
-            raise ValueError(f"a {kind} has no {key!r}; {suggestion(key, accepted)}")
-        if isinstance(value, str) and key not in ("values", "when"):
+            raise ValueError(
+                f"{'an' if cls in (Int, Objective) else 'a'} {kind} has no {key!r}; {suggestion(key, accepted)}"
+            )
+        if isinstance(value, str) and key not in ("values", "when", "direction"):
             raise ValueError(f"{key} is the text {value!r}; write numbers, true and false without quotes")
     if missing := [key for key, about in accepted.items() if about.default is about.empty and key not in arguments]:
         raise ValueError(f"a {kind} needs {' and '.join(missing)}")

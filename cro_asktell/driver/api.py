@@ -1,4 +1,4 @@
-"""``minimize`` and ``maximize``."""
+"""``minimize``, ``maximize`` and ``optimize``."""
 
 import functools
 import inspect
@@ -12,11 +12,11 @@ from .. import checks, storage
 from ..algorithms import Algorithm
 from ..errors import CheckpointError
 from ..optimizer import Optimizer, PathLike, Predicate
-from ..record import Trial
+from ..record import VALUE, Goals, ObjectivesLike, Trial
 from ..space import Params, SpaceLike
+from .evaluation import Evaluation
 from .jobs import PrivateStudy
 from .loop import Callback, Loop
-from .objective import Objective
 from .progress import Progress
 from .shared_study import SharedStudy
 from .streak import LATER, Streak
@@ -28,12 +28,20 @@ _C = TypeVar("_C")
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """``params`` and ``value`` are those of ``optimizer.recommend()``; both are ``None`` if every trial failed."""
+    """``params``, ``value`` and ``values`` are those of ``optimizer.recommend()``; ``None`` if every trial failed."""
 
     params: Params
     value: float | None
     trials: Sequence[Trial] = field(repr=False)
     optimizer: Optimizer
+    values: dict[str, float] | None = field(default=None, repr=False)
+    front: Sequence[Trial] = field(default=(), repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "front" not in state:  # pickled before results had names
+            values = None if self.value is None else {VALUE: self.value}
+            vars(self).update(values=values, front=self.optimizer.front)
 
 
 @dataclass
@@ -54,6 +62,11 @@ class Call:
     progress: bool | None = None
     callback: Callback | None = None
     catch: type[BaseException] | Iterable[type[BaseException]] = ()
+
+
+@dataclass(kw_only=True)
+class CallWithObjectives(Call):
+    objectives: ObjectivesLike
 
 
 def _with_arguments_of(kind: Callable[_P, _C]) -> Callable[[Callable[[_C], Result]], Callable[_P, Result]]:
@@ -103,6 +116,20 @@ def maximize(call: Call) -> Result:
     return _optimize(call, direction="maximize")
 
 
+@_with_arguments_of(CallWithObjectives)
+def optimize(call: CallWithObjectives) -> Result:
+    """``minimize`` for any ``objectives``, which are as for ``Optimizer``. ``f`` returns what ``tell`` takes.
+
+    >>> def f(x):
+    ...     return {"yield": x[0], "cost": x[0] ** 2}
+    >>> result = optimize(f, [(0, 1)], objectives={"yield": "maximize", "cost": "minimize"}, budget=10, seed=0)
+    >>> len(result.front)
+    10
+    """
+    Goals(call.objectives)  # None would mean one unnamed result
+    return _optimize(call, objectives=call.objectives)
+
+
 def _optimize(call: Call, **goal: Any) -> Result:
     f, checkpoint, callback = call.f, call.checkpoint, call.callback
     if not callable(f):
@@ -121,7 +148,9 @@ def _optimize(call: Call, **goal: Any) -> Result:
     _require_an_end(study.optimizer, callback)
     progress = Progress(study.optimizer, call.progress)
     try:
-        Loop(study, pool, Objective(f, caught).evaluate, progress, Streak(LATER), callback).run()
+        Loop(
+            study, pool, Evaluation(f, caught, Goals(optimizer.objectives)).evaluate, progress, Streak(LATER), callback
+        ).run()
     except BaseException as error:
         vars(error)["result_so_far"] = _ResultSoFar(study.optimizer)
         if checkpoint is None and study.optimizer.best is not None:
@@ -132,7 +161,14 @@ def _optimize(call: Call, **goal: Any) -> Result:
 
 def _result(optimizer: Optimizer) -> Result:
     best = optimizer.recommend()
-    return Result(best and best.params, best.value if best else None, optimizer.trials, optimizer)
+    return Result(
+        best and best.params,
+        best.value if best else None,
+        optimizer.trials,
+        optimizer,
+        best.values if best else None,
+        optimizer.front,
+    )
 
 
 @dataclass(frozen=True)
@@ -152,6 +188,13 @@ def _require_an_end(optimizer: Optimizer, callback: Callback | None) -> None:
         raise ValueError("this run would never end; give a budget, or a callback that returns True to stop")
 
 
+def _settings(optimizer: Optimizer) -> list[tuple[str, Any]]:
+    """The objectives' order counts, since ``f`` may return a sequence."""
+    goals = Goals(optimizer.objectives)
+    objectives = None if goals.plain else list(goals.objectives.items())
+    return [("objectives", objectives), ("direction", optimizer.direction), ("noisy", optimizer.noisy)]
+
+
 def _open(fresh: Optimizer, checkpoint: PathLike, feasible: Predicate | None) -> SharedStudy:
     path = storage.real_path(checkpoint)
     with storage.locked(path):
@@ -159,10 +202,10 @@ def _open(fresh: Optimizer, checkpoint: PathLike, feasible: Predicate | None) ->
             fresh.save(path)
             return SharedStudy(fresh, path, adopt_unowned=True, always_save=False)
         saved = Optimizer.load(path, space=fresh.space, feasible=feasible, algorithm=fresh.algorithm)
-        for name in ("direction", "noisy"):
-            if getattr(saved, name) != getattr(fresh, name):
+        for (name, theirs), (_, ours) in zip(_settings(saved), _settings(fresh), strict=True):
+            if theirs != ours:
                 raise CheckpointError(
-                    f"{checkpoint} was run with {name}={getattr(saved, name)!r}, not {getattr(fresh, name)!r}; "
+                    f"{checkpoint} was run with {name}={theirs!r}, not {ours!r}; "
                     "repeat the first call's settings, or give another checkpoint"
                 )
         if fresh.budget not in (None, saved.budget):

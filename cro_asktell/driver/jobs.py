@@ -5,9 +5,9 @@ import math
 from collections.abc import Sequence
 
 from ..optimizer import Optimizer
-from ..record import Trial
+from ..record import Goals, Trial
+from .evaluation import Answer
 from .interrupts import Interrupts
-from .objective import Answer
 
 
 class Job:
@@ -57,7 +57,7 @@ class PrivateStudy:
         except ValueError:
             if optimizer.trial(job.id).state not in ("complete", "failed"):
                 raise
-            if value is not None and (value if optimizer.direction == "minimize" else -value) < math.inf:
+            if value is not None and not (goals := Goals(optimizer.objectives)).failure(goals.read(value)):
                 return optimizer.add(job.params, value, constraints=answer.constraints).id
         return job.id
 

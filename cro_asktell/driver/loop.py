@@ -10,8 +10,8 @@ import numpy as np
 from ..errors import SpaceExhausted
 from ..optimizer import Optimizer
 from ..record import Trial
+from .evaluation import Answer, Evaluate
 from .jobs import Job, PrivateStudy
-from .objective import Answer, Evaluate
 from .progress import Progress
 from .streak import BrokenRun, Streak
 from .workers import Workers

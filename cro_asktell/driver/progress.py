@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..optimizer import Optimizer
-from ..record import Trial
+from ..record import Trial, in_words
 
 
 def _someone_is_watching() -> bool:
@@ -38,7 +38,7 @@ class Progress:
         """``finished`` holds the trials recorded since the last call."""
         if self._bar is not None:
             if (best := self._optimizer.best) is not None:
-                self._bar.set_postfix_str(f"best={best.value:.6g}", refresh=False)
+                self._bar.set_postfix_str(f"best={in_words(best.values or {}, '.6g')}", refresh=False)
             self._bar.total = self._total()
             self._bar.update(self._done() - self._bar.n)
 

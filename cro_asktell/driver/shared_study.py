@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from .. import storage
 from ..errors import CheckpointError
 from ..optimizer import Optimizer, working_copy
+from ..record import in_words
 from .jobs import Job, PrivateStudy
 
 # Saving may take this share of the run, after a first allowance within which everything is saved.
@@ -140,7 +141,7 @@ class SharedStudy(PrivateStudy):
         lines = [f"\n  {len(ids) - MOST_LISTED:,} earlier results, and"] if len(ids) > MOST_LISTED else []
         for trial in map(self.optimizer.trial, ids[-MOST_LISTED:]):
             constraints = f", constraints {list(trial.constraints)}" if trial.constraints else ""
-            lines.append(f"\n  trial {trial.id}: {trial.value!r}{constraints}, at {trial.params!r}")
+            lines.append(f"\n  trial {trial.id}: {in_words(trial.values or {})}{constraints}, at {trial.params!r}")
         return lines
 
     def _announce(self) -> None:

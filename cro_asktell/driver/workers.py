@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any
 
 from ..space import Params
-from .objective import Answer, Evaluate
+from .evaluation import Answer, Evaluate
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _BROKEN_ADVICE = (

@@ -1,6 +1,21 @@
-"""What happened: the trials and the best of them. It knows no model."""
+"""What happened: the trials, the objectives, the best and the front. It knows no model."""
 
 from .ledger import Ledger
-from .trial import ADDED, Record, State, Trial, Trials, withdrawal
+from .objectives import VALUE, Direction, Goals, Objective, ObjectivesLike
+from .trial import ADDED, Record, State, Trial, Trials, in_words, withdrawal
 
-__all__ = ["ADDED", "Ledger", "Record", "State", "Trial", "Trials", "withdrawal"]
+__all__ = [
+    "ADDED",
+    "VALUE",
+    "Direction",
+    "Goals",
+    "Ledger",
+    "Objective",
+    "ObjectivesLike",
+    "Record",
+    "State",
+    "Trial",
+    "Trials",
+    "in_words",
+    "withdrawal",
+]

@@ -1,16 +1,24 @@
 """The permanent record of trials, and what must be known about it without reading it through."""
 
+import math
+
+import numpy as np
+
+from ..space import Array
+from .dominance import most_balanced, unbeaten
+from .objectives import Goals, loss_of
 from .trial import ADDED, Record
 
 
 class Ledger:
-    def __init__(self, sign: float) -> None:
-        self.sign = sign
+    def __init__(self, goals: Goals) -> None:
+        self.goals, self._first = goals, goals.sought[goals.first]
         self.records: list[Record] = []
         self.pending: set[int] = set()
         self.spent = 0
-        self.best: int | None = None
-        self._best_rank = (0.0, 0.0, 0)
+        # The unbeaten among the results that violate least, and the results that have not been compared with them.
+        self._leaders: list[int] = []
+        self._unranked: list[int] = []
 
     def put(self, trial_id: int, record: Record) -> None:
         """The next id appends the record."""
@@ -20,20 +28,51 @@ class Ledger:
             old, self.records[trial_id] = self.records[trial_id], record
             self.pending.discard(trial_id)
             self.spent -= old.state != "cancelled" and old.reaction != ADDED
+            if old.value is not None:
+                self._leaders = []
+                self._unranked = [other for other, each in enumerate(self.records) if each.value is not None]
         self.spent += record.state != "cancelled" and record.reaction != ADDED
         if record.state == "pending":
             self.pending.add(trial_id)
-        if trial_id == self.best:
-            self.best = None
-            for other_id, other in enumerate(self.records):
-                self._rank(other_id, other)
-        self._rank(trial_id, record)
+        elif record.value is not None:
+            self._unranked.append(trial_id)
 
     def set_owner(self, trial_id: int, owner: str) -> None:
         self.records[trial_id] = self.records[trial_id]._replace(owner=owner)
 
-    def _rank(self, trial_id: int, record: Record) -> None:
-        if record.value is not None:
-            rank = (record.violation, self.sign * record.value, trial_id)
-            if self.best is None or rank < self._best_rank:
-                self.best, self._best_rank = trial_id, rank
+    def loss(self, record: Record) -> float:
+        """In the first objective that is sought. Lower is better; NaN where there is no value."""
+        return math.nan if record.value is None else loss_of(self._first, record.value)
+
+    def measured(self, record: Record) -> list[float]:
+        """The results of the objectives that are sought."""
+        if record.values is None:
+            return [math.nan if record.value is None else record.value] * len(self.goals.sought)
+        return [record.values[name] for name in self.goals.sought]
+
+    def _losses(self, ids: list[int]) -> Array:
+        return self.goals.losses(np.array([self.measured(self.records[trial_id]) for trial_id in ids]))
+
+    @property
+    def leaders(self) -> list[int]:
+        """The front; or, while no trial is feasible, that of the trials that come nearest."""
+        if self._unranked:
+            violations = {each: self.records[each].violation for each in sorted({*self._leaders, *self._unranked})}
+            least = min(violations.values())
+            ids = [trial_id for trial_id, violation in violations.items() if violation == least]
+            if self.goals.several:
+                self._leaders = [ids[row] for row in unbeaten(self._losses(ids))]
+            else:
+                self._leaders = [min(ids, key=lambda trial_id: self.loss(self.records[trial_id]))]
+            self._unranked = []
+        return self._leaders
+
+    @property
+    def front(self) -> list[int]:
+        return [trial_id for trial_id in self.leaders if not self.records[trial_id].violation]
+
+    @property
+    def best(self) -> int | None:
+        if len(leaders := self.leaders) > 1:
+            return leaders[most_balanced(self._losses(leaders))]
+        return leaders[0] if leaders else None

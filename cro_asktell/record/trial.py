@@ -1,12 +1,12 @@
 """A trial as the caller sees it, and as the optimizer keeps it."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias, overload
 
 from ..space import Params
 from ..space.matching import same
+from .objectives import VALUE, Goals
 
 State: TypeAlias = Literal["pending", "complete", "failed", "cancelled"]
 
@@ -14,16 +14,27 @@ State: TypeAlias = Literal["pending", "complete", "failed", "cancelled"]
 ADDED = "added"
 
 
-def withdrawal(value: float | None, reason: str | None = None) -> str:
+def in_words(values: Mapping[str, float], form: str = "") -> str:
+    """``0.5`` for one unnamed result, else ``yield = 81.0, cost = 3.2``."""
+    if list(values) == [VALUE]:
+        return format(values[VALUE], form)
+    return ", ".join(f"{name} = {value:{form}}" for name, value in values.items())
+
+
+def withdrawal(result: float | Mapping[str, float] | None, reason: str | None = None) -> str:
     """The ``reason`` of a withdrawn trial. It keeps the result, in case withdrawing was the mistake."""
-    if value is not None:
-        return f"withdrawn; its value was {value}"
+    if result is not None:
+        return f"withdrawn; its value was {in_words(result) if isinstance(result, Mapping) else result}"
     return f"withdrawn; it had failed ({reason})" if reason else "withdrawn; it had failed"
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, slots=True, eq=False, repr=False)
 class Trial:
-    """A snapshot of one evaluation. Ask the optimizer again to see a later state."""
+    """A snapshot of one evaluation. Ask the optimizer again to see a later state.
+
+    ``values`` holds the results by name, and ``value`` that of the first objective that is sought. A trial is
+    ``feasible`` if it has a result that meets every constraint and every objective's bounds.
+    """
 
     id: int
     params: Params
@@ -32,23 +43,33 @@ class Trial:
     reaction: str
     constraints: tuple[float, ...] | None
     reason: str | None
+    values: dict[str, float] | None = None
+    feasible: bool = False
+
+    def __post_init__(self) -> None:
+        if self.value is not None and self.values is None:  # one unnamed result
+            object.__setattr__(self, "values", {VALUE: self.value})
+            object.__setattr__(self, "feasible", max(self.constraints or (0,)) <= 0)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Trial) and all(
             same(getattr(self, name), getattr(other, name)) for name in self.__slots__
         )
 
-    @property
-    def feasible(self) -> bool:
-        """Whether the trial has a result, and that meets every constraint."""
-        return self.value is not None and max(self.constraints or (0,)) <= 0
-
     def __hash__(self) -> int:
         return hash((self.id, self.state))
 
+    def __repr__(self) -> str:
+        hidden = ("feasible", "values") if list(self.values or [VALUE]) == [VALUE] else ("feasible",)
+        return f"Trial({', '.join(f'{name}={getattr(self, name)!r}' for name in self.__slots__ if name not in hidden)})"
+
+
+# Older pickles hold fewer fields. It is set here because dataclasses before Python 3.11.4 would replace it.
+Trial.__setstate__ = lambda trial, state: Trial.__init__(trial, *state)  # type: ignore[attr-defined]
+
 
 class Record(NamedTuple):
-    """A row of the ledger. Nothing changes its ``params`` in place, and no caller ever holds them."""
+    """A row of the ledger. Nothing changes it in place, and no caller ever holds it. Pickles do: add at the end."""
 
     params: Params
     value: float | None
@@ -60,17 +81,46 @@ class Record(NamedTuple):
     owner: str | None = None
     # The values that were asked, where the ones in ``params`` are roundings of them.
     asked: dict[Any, float] | None = None
+    # In a study with objectives: the results by name, and how far each bound is overstepped.
+    values: dict[str, float] | None = None
+    margins: tuple[float, ...] = ()
+
+    @classmethod
+    def finished(
+        cls,
+        params: Params,
+        reaction: str,
+        goals: Goals,
+        values: dict[str, float],
+        constraints: tuple[float, ...] | None,
+    ) -> "Record":
+        if (failure := goals.failure(values)) is not None:
+            return cls(params, None, "failed", reaction, None, failure)
+        if goals.plain:
+            return cls(params, values[VALUE], "complete", reaction, constraints)
+        return cls(
+            params, values[goals.first], "complete", reaction, constraints, values=values, margins=goals.margins(values)
+        )
 
     def snapshot(self, trial_id: int) -> Trial:
-        return Trial(trial_id, self.params.copy(), self.value, self.state, self.reaction, self.constraints, self.reason)
+        named = () if self.values is None else (dict(self.values), not self.violation)
+        return Trial(
+            trial_id, self.params.copy(), self.value, self.state, self.reaction, self.constraints, self.reason, *named
+        )
+
+    @property
+    def result(self) -> tuple[Any, ...]:
+        """All that was measured."""
+        return self.values or self.value, self.constraints
+
+    @property
+    def limits(self) -> tuple[float, ...]:
+        """The objectives' bounds and the constraints alike. Each is met if it is ``<= 0``."""
+        return self.margins + (self.constraints or ())
 
     @property
     def violation(self) -> float:
-        return sum(max(value, 0.0) for value in self.constraints) if self.constraints else 0.0
-
-    def loss(self, sign: float) -> float:
-        """Lower is better. NaN where there is no value."""
-        return math.nan if self.value is None else sign * self.value
+        return sum(max(value, 0.0) for value in self.limits) if self.constraints or self.margins else 0.0
 
 
 class Trials(Sequence[Trial]):

@@ -1,6 +1,7 @@
 """The columns of a study's sheets, and finding them again under headers that were retyped."""
 
 import re
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from ..space import Space
@@ -13,11 +14,11 @@ NOTES = ("state", "reaction", "reason")
 
 class Column(NamedTuple):
     kind: str
-    # A parameter's name or position, or a constraint's number.
+    # A parameter's name or position, an objective's name, or a constraint's number.
     key: Any = None
 
 
-ID, VALUE, STATE = Column("id"), Column("value"), Column("state")
+ID, STATE = Column("id"), Column("state")
 
 
 def _loose(header: str) -> str:
@@ -27,7 +28,7 @@ def _loose(header: str) -> str:
 def _reserved(header: str) -> Column | None:
     if numbered := re.fullmatch(r"constraint([0-9]{1,4})?", loose := _loose(header)):
         return Column("constraint", int(numbered[1] or 1))
-    return {"id": ID, "value": VALUE}.get(loose)
+    return ID if loose == "id" else None
 
 
 def labels(space: Space) -> dict[Any, str]:
@@ -36,33 +37,45 @@ def labels(space: Space) -> dict[Any, str]:
 
 
 class Columns:
-    def __init__(self, space: Space) -> None:
-        self.headers: dict[Any, str] = {}
-        taken = set(labels(space).values())
-        for name, header in labels(space).items():
-            if _reserved(header) or header in NOTES:
+    def __init__(self, space: Space, objectives: Iterable[str]) -> None:
+        self.results = [Column("value", name) for name in objectives]
+        self._headers: dict[Column, str] = {}
+        taken = {*labels(space).values(), *(column.key for column in self.results)}
+
+        def add(column: Column, header: str, prefix: str, clashes: bool) -> None:
+            if clashes or _reserved(header) or header in NOTES:
                 while header in taken:
-                    header = f"params.{header}"
+                    header = f"{prefix}.{header}"
                 taken.add(header)
-            self.headers[name] = header
-        self._exact = {header: name for name, header in self.headers.items()}
-        self._exact |= {protected(header): name for name, header in self.headers.items()}
-        self._loosely: dict[str, list[Any]] = {}
-        for name, header in self.headers.items():
-            self._loosely.setdefault(_loose(header), []).append(name)
+            self._headers[column] = header
+
+        for column in self.results:
+            add(column, column.key, "values", False)
+        results = set(map(_loose, self._headers.values()))
+        for name, label in labels(space).items():
+            add(Column("parameter", name), label, "params", _loose(label) in results)
+        # Of the parameters, by name.
+        self.headers = {column.key: header for column, header in self._headers.items() if column.kind == "parameter"}
+        self._exact = {text: column for column, header in self._headers.items() for text in (header, protected(header))}
+        self._loosely: dict[str, list[Column]] = {}
+        for column, header in self._headers.items():
+            self._loosely.setdefault(_loose(header), []).append(column)
 
     def candidates(self, header: str) -> list[Column]:
-        """Several where parameters differ only in case, and the header is none of them exactly."""
+        """Several where names differ only in case, and the header is none of them exactly."""
         for text in (header, header.strip()):
             if text in self._exact:
-                return [Column("parameter", self._exact[text])]
+                return [self._exact[text]]
         if column := _reserved(header):
             return [column]
         if header.strip() in NOTES or not header.strip():
             return []
-        return [Column("parameter", name) for name in self._loosely.get(_loose(header), ())]
+        return self._loosely.get(_loose(header), [])
 
     def header(self, column: Column) -> str:
-        if column.kind == "parameter":
-            return self.headers[column.key]
-        return f"constraint_{column.key}" if column.kind == "constraint" else column.kind
+        return f"constraint_{column.key}" if column.kind == "constraint" else self._headers.get(column, column.kind)
+
+    @property
+    def usual(self) -> list[str]:
+        """The headers that every sheet of the study has."""
+        return ["id", *self.headers.values(), *map(self.header, self.results)]

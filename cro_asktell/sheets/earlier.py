@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..optimizer import Optimizer
-from ..record import ADDED, Trial, withdrawal
+from ..record import ADDED, Trial, in_words, withdrawal
 from ..space import Space
 from ..space.axes import ChoiceAxis
 from ..space.space import entries
@@ -64,7 +64,7 @@ class EarlierRows:
 
     def __init__(self, optimizer: Optimizer, named: Collection[int], overwrite: bool) -> None:
         """``named`` holds the trials that the sheet's other rows account for."""
-        self._space, self._direction, self._overwrite = Space(optimizer.space), optimizer.direction, overwrite
+        self._space, self._overwrite = Space(optimizer.space), overwrite
         self._trials, self._named, self._claimed = list(optimizer.trials), named, set(named)
         self._points = [_settings(self._space, trial.params) for trial in self._trials]
         self._by_value: dict[float | None, list[Trial]] = defaultdict(list)
@@ -109,7 +109,7 @@ class EarlierRows:
             for position, result in enumerate(results):
                 if position in known:
                     continue
-                value = None if result.fails(self._direction) else result.value
+                value = result.value
                 point, slack = self._point(result)
                 row = (*point, _bounded(value and value.value))
                 if exactly:
@@ -117,7 +117,7 @@ class EarlierRows:
                 else:
                     reach = [*slack, slack_of(value, RESULT_DIGITS) if value else 0.0]
                     candidates = [finished[number] for number in index.near(row, reach)]
-                fitting = (each for each in self._free(candidates) if not result.differences(each, self._direction))
+                fitting = (each for each in self._free(candidates) if not result.differences(each))
                 if (match := next(fitting, None)) is not None:
                     self._claimed.add(match.id)
                     known[position] = Placement(result, "known", match)
@@ -150,10 +150,10 @@ class EarlierRows:
     ) -> str | None:
         if pending:
             return f"trial {pending[0].id} has the same settings, and stays pending. If this is its result, give its id"
-        named = [each for each in alike if each.id in self._named and not result.differences(each, self._direction)]
+        named = [each for each in alike if each.id in self._named and not result.differences(each)]
         for trial in finished or named:
             return (
-                f"it counts as a repeat of trial {trial.id} ({'failed' if trial.value is None else trial.value}). "
+                f"it counts as a repeat of trial {trial.id} ({in_words(trial.values) if trial.values else 'failed'}). "
                 f"If it is the same measurement, withdraw one of the two with 'cancel --overwrite'"
             )
         if result.value is None:
@@ -174,6 +174,6 @@ class EarlierRows:
 
 def was_withdrawn(trial: Trial, result: Result) -> bool:
     """Whether the row holds the very result that was taken from this trial."""
-    text = withdrawal(result.value and result.value.value)
+    text = withdrawal(None if result.fails else result.numbers)
     reason = trial.reason or ""
     return trial.state == "cancelled" and (reason == text if result.value else reason.startswith(text))

@@ -1,10 +1,11 @@
 """A result as its user wrote it down, and whether the study already holds it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..record import Trial
+from ..record import Goals, Trial, in_words
 from .files import fold
 from .numbers import Number, NumberReader, looks_like_number
 
@@ -44,7 +45,9 @@ class Result:
     place: str
     # ``None`` for an earlier result, which has no trial yet.
     trial_id: int | None
-    value: Number | None
+    goals: Goals
+    # By objective. ``None`` stands for "failed".
+    values: dict[str, Number | None] = field(default_factory=dict)
     constraints: list[Number] = field(default_factory=list)
     # The whole point, where it is not the one on record; and the numbers in it as they were shown.
     params: dict[Any, Any] | None = None
@@ -53,35 +56,62 @@ class Result:
     # On the command line, where no spreadsheet has rounded it.
     typed: bool = False
 
-    def told(self) -> dict[str, Any]:
-        return {
-            "value": math.nan if self.value is None else self.value.value,
-            "params": self.params,
-            "constraints": [number.value for number in self.constraints] or None,
-        }
+    @property
+    def numbers(self) -> dict[str, float]:
+        return {name: number.value if (number := self.values.get(name)) else math.nan for name in self.goals.names}
 
-    def fails(self, direction: str) -> bool:
-        return self.value is None or self.value.value == (math.inf if direction == "minimize" else -math.inf)
+    @property
+    def fails(self) -> bool:
+        return self.goals.failure(self.numbers) is not None
+
+    @property
+    def value(self) -> Number | None:
+        """That of the first objective that is sought, unless the trial fails."""
+        return None if self.fails else self.values[self.goals.first]
+
+    def told(self) -> dict[str, Any]:
+        constraints = [number.value for number in self.constraints] or None
+        return {"value": self.numbers, "params": self.params, "constraints": constraints}
 
     def _is_same(self, number: Number, recorded: float) -> bool:
         """Either may be the rounded one: a sheet can be told before and after a spreadsheet has saved it."""
-        slack = (
-            0.0 if self.typed else max(slack_of(number, RESULT_DIGITS), slack_of(Number.of(recorded), RESULT_DIGITS))
-        )
-        return number.value == recorded or abs(number.value - recorded) <= slack
+        slack = max(slack_of(number, RESULT_DIGITS), slack_of(Number.of(recorded), RESULT_DIGITS))
+        return number.value == recorded or (not self.typed and abs(number.value - recorded) <= slack)
 
-    def differences(self, record: Trial, direction: str) -> list[str]:
+    def differences(self, trial: Trial) -> list[str]:
         """From a trial that is finished."""
-        found = list(self.edits)
-        if self.value is None or record.value is None:
-            agrees = self.fails(direction) == (record.value is None)
+        found, fails = list(self.edits), self.fails
+        if fails or trial.values is None:
+            if fails != (trial.values is None):
+                old, new = (in_words(each) if each else "failed" for each in (trial.values, not fails and self.numbers))
+                found.append(f"value {old}, now {new}")
         else:
-            agrees = self._is_same(self.value, record.value)
-        if not agrees:
-            new = "failed" if self.value is None else self.value.value
-            found.append(f"value {'failed' if record.value is None else record.value}, now {new}")
-        old = record.constraints or ()
-        comparable = self.constraints and not self.fails(direction)
-        if comparable and not (len(old) == len(self.constraints) and all(map(self._is_same, self.constraints, old))):
-            found.append(f"constraints {list(old)}, now {self.told()['constraints']}")
+            found += [
+                f"{name} {trial.values[name]}, now {number.value}"
+                for name, number in self.values.items()
+                if number is not None and not self._is_same(number, trial.values[name])
+            ]
+        measured, recorded = self.constraints, trial.constraints or ()
+        if (
+            measured
+            and not fails
+            and not (len(recorded) == len(measured) and all(map(self._is_same, measured, recorded)))
+        ):
+            found.append(f"constraints {list(recorded)}, now {self.told()['constraints']}")
         return found
+
+
+def read_words(words: Sequence[str], goals: Goals, numbers: NumberReader) -> dict[str, Number | None]:
+    """``name=value`` for each objective, or the values alone in their order. One "failed" stands for all."""
+    if len(words) == 1 and fold(words[0]) in _FAILED:
+        return {}
+    pairs = [word.rpartition("=") for word in words]
+    if not any(sign for _, sign, _ in pairs) and len(words) == len(goals.names):
+        return {name: read_value(word, numbers) for name, word in zip(goals.names, words, strict=True)}
+    if not all(sign for _, sign, _ in pairs):
+        raise ValueError(f"give a value for each objective, as in {' '.join(f'{name}=...' for name in goals.names)}")
+    values = {name: read_value(text, numbers) for name, _, text in pairs}
+    if len(values) < len(pairs):
+        raise ValueError("an objective is given twice")
+    goals.read(dict.fromkeys(values, 0.0), "the result")
+    return values

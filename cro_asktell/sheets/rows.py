@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..optimizer import Optimizer
-from ..record import Trial
+from ..record import Goals, Trial
 from ..space.axes import ChoiceAxis, GridAxis
 from ..space.matching import same
 from ..space.space import Space, entries
 from .cells import ChoiceReader, bare_text, is_number
-from .columns import ID, STATE, VALUE, Column, Columns
+from .columns import ID, STATE, Column, Columns
 from .files import fold
 from .ignored import remarks
 from .numbers import Habits, NumberReader, looks_like_number
@@ -36,7 +36,7 @@ class SheetReader:
     ) -> None:
         self._optimizer, self._table, self._overwrite, self._problems = optimizer, table, overwrite, problems
         self._space = Space(optimizer.space)
-        self._columns = Columns(self._space)
+        self._columns, self._goals = Columns(self._space, optimizer.objectives), Goals(optimizer.objectives)
         self._numbers = self._number_readers(mark)
         self._choices = {
             name: ChoiceReader(axis.values, self._numbers[Column("parameter", name)])
@@ -101,7 +101,7 @@ class SheetReader:
         if not cells or (set(cells) == {ID} and not looks_like_number(cells[ID])):
             return None  # a remark between the rows
         known = len(self._problems.found)
-        result, record = Result(f"row {row.number}", None, None), None
+        result, record = Result(f"row {row.number}", None, self._goals), None
         if ID in cells:
             with self._at(row, ID):
                 result.trial_id = self._id(cells[ID])
@@ -109,15 +109,23 @@ class SheetReader:
         state = fold(cells.get(STATE, ""))
         if record is not None and state in ("failed", "cancelled") and state != record.state:
             self.warnings.append(f"{result.place}: the state {state!r} is ignored; use the command 'fail' or 'cancel'")
-        if VALUE not in cells:
+        recorded = (record.values if record else None) or {}
+        for column in self._columns.results:
+            if column in cells:
+                with self._at(row, column):
+                    result.values[column.key] = read_value(
+                        cells[column], self._numbers[column], recorded.get(column.key)
+                    )
+        empty = [repr(self._columns.header(column)) for column in self._columns.results if column not in cells]
+        if empty and None not in result.values.values() and len(self._problems.found) == known:
             self.unfilled += 1
-            if record is not None:
+            if result.values:
+                self.warnings.append(f"{result.place} is not recorded until it has {', '.join(empty)} too")
+            elif record is not None:
                 self._point_out_edits(row, result, record)
             return None
-        with self._at(row, VALUE):
-            result.value = read_value(cells[VALUE], self._numbers[VALUE], record.value if record else None)
         self._read_parameters(row, result, record)
-        if result.value is not None or len(self._problems.found) > known:
+        if not result.fails or len(self._problems.found) > known:
             self._read_constraints(row, result, record)
         if ID not in cells and len(self._problems.found) == known:
             self._check_earlier(result)

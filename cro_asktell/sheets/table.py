@@ -10,7 +10,7 @@ from itertools import islice
 from ..space import Choice, Space
 from . import files
 from .cells import bare_text, case_matters
-from .columns import ID, NOTES, STATE, VALUE, Column, Columns
+from .columns import ID, NOTES, STATE, Column, Columns
 from .ignored import Ignored
 from .wording import Problems, shortened
 
@@ -44,13 +44,19 @@ class Table:
 
 
 def read_table(
-    path: str, content: bytes, encoding: str | None, space: Space, problems: Problems, *, with_ids: bool
+    path: str,
+    content: bytes,
+    encoding: str | None,
+    space: Space,
+    columns: Columns,
+    problems: Problems,
+    *,
+    with_ids: bool,
 ) -> Table:
-    columns = Columns(space)
     text = files.decode(path, content, encoding)
     if text is None:
         choices = [bare_text(value) for each in space.dimensions if isinstance(each, Choice) for value in each.values]
-        text = files.decode_code_page(path, content, [*columns.headers.values(), *choices])
+        text = files.decode_code_page(path, content, [*columns.usual, *choices])
     if max(text.count("\n"), text.count("\r")) > _MOST_LINES:
         raise ValueError(f"{path} has more than the limit of {MOST_ROWS:,} rows")
     delimiter, line, start = _find_header(path, text, columns)
@@ -75,6 +81,8 @@ def read_table(
                 elif column is not None and cell.strip() and (with_ids or column != ID):
                     known[column] = cell
             table.rows.append(Row(number, known))
+    if lacking := [repr(columns.header(column)) for column in columns.results if column not in table.columns]:
+        raise ValueError(f"{path} has no column for {', '.join(lacking)}; every objective needs one")
     numbers = sorted(column.key for column in table.columns if column.kind == "constraint")
     if numbers != list(range(1, len(numbers) + 1)):
         raise ValueError(f"{path} has the constraint columns {numbers}; number them from 1, without a gap")
@@ -82,10 +90,11 @@ def read_table(
 
 
 def _is_header(cells: list[str], columns: Columns, *, again: bool = False) -> bool:
-    if again and "value" not in "".join(cells).lower():
+    if again and "id" not in "".join(cells).lower():
         return False
     found = {column for cell in set(cells) if cell for column in columns.candidates(cell)}
-    return VALUE in found and (ID in found or (not again and any(column.kind == "parameter" for column in found)))
+    kinds = {column.kind for column in found}
+    return "value" in kinds and (ID in found or (not again and "parameter" in kinds))
 
 
 def _find_header(path: str, text: str, columns: Columns) -> tuple[str, int, int]:
@@ -106,10 +115,11 @@ def _find_header(path: str, text: str, columns: Columns) -> tuple[str, int, int]
                 nearest = cells
     if not text.strip():
         raise ValueError(f"{path} is empty")
+    result = columns.header(columns.results[0])
     found = f"; its header seems to be {shortened(', '.join(nearest))}" if nearest else ""
     raise ValueError(
-        f"{path} has no header with a 'value' column beside 'id' or the parameters{found}. "
-        f"'ask --format csv' writes one: {shortened(','.join(['id', *columns.headers.values(), 'value']))}"
+        f"{path} has no header with a {result!r} column beside 'id' or the parameters{found}. "
+        f"'ask --format csv' writes one: {shortened(','.join(columns.usual))}"
     )
 
 
@@ -152,7 +162,7 @@ def _layout(
         if not found:
             ignored = None if text in NOTES else table.ignored.setdefault(text, Ignored(text))
             if ignored is not None and text:
-                ignored.in_place_of_a_parameter = ID in seen and VALUE not in seen
+                ignored.in_place_of_a_parameter = ID in seen and seen.isdisjoint(columns.results)
             layout.append(STATE if text == "state" else ignored)
             continue
         with problems.at(f"{place}, column {shortened(text)!r}"):
@@ -161,7 +171,7 @@ def _layout(
                 raise ValueError(f"it could be {names}; write one of them exactly")
             if found[0] in seen:
                 raise ValueError(f"there are two columns for {columns.header(found[0])!r}; rename or delete one")
-        if found[0].kind == "parameter" and case_matters(text, name := columns.header(found[0])):
+        if found[0].kind in ("parameter", "value") and case_matters(text, name := columns.header(found[0])):
             table.recased[text] = name
         layout.append(None if found[0] in seen else found[0])
         seen.add(found[0])

@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 from ..optimizer import Optimizer
 from ..record import Trial
 from ..space import Space
+from .columns import Columns
 from .earlier import EarlierRows, Placement, was_withdrawn
 from .results import Result
 from .rows import SheetReader, find_trial
@@ -56,8 +57,8 @@ def _outcome(optimizer: Optimizer, result: Result, trial_id: int, overwrite: boo
         receipt.edits += [f"trial {trial_id}: {edit}" for edit in result.edits]
         if trial.state == "cancelled" and not result.typed:
             receipt.notes.append(f"{result.place}: trial {trial_id} was cancelled, and now has this result")
-        return "failed" if result.fails(optimizer.direction) else "recorded"
-    if not (differences := result.differences(trial, optimizer.direction)):
+        return "failed" if result.fails else "recorded"
+    if not (differences := result.differences(trial)):
         return None
     if not overwrite:
         raise ValueError(
@@ -111,7 +112,8 @@ def tell_sheet(
     optimizer: Optimizer, path: str, content: bytes, style: SheetStyle, overwrite: bool, ids: Ids
 ) -> Receipt:
     problems, receipt = Problems(), Receipt()
-    table = read_table(path, content, style.encoding, Space(optimizer.space), problems, with_ids=ids != "ignore")
+    columns = Columns(space := Space(optimizer.space), optimizer.objectives)
+    table = read_table(path, content, style.encoding, space, columns, problems, with_ids=ids != "ignore")
     reader = SheetReader(optimizer, table, style.mark, overwrite, problems)
     results = reader.results()
     if ids == "check" and (doubt := reader.doubt_about_ids()):
@@ -123,7 +125,9 @@ def tell_sheet(
     first_rows: dict[int, Result] = {}
     for result in results:
         if result.trial_id is not None:
-            with problems.at(f"{result.place}, column 'value'" if not result.edits else result.place):
+            with problems.at(
+                f"{result.place}, column 'value'" if result.goals.plain and not result.edits else result.place
+            ):
                 _tell_numbered(optimizer, result, first_rows.setdefault(result.trial_id, result), overwrite, receipt)
     if unnumbered := [result for result in results if result.trial_id is None]:
         for placement in EarlierRows(optimizer, first_rows, overwrite).place(unnumbered):

@@ -22,14 +22,15 @@ class SheetStyle:
 
 
 def write_sheet(optimizer: Optimizer, trials: Sequence[Trial], style: SheetStyle, *, with_notes: bool = False) -> bytes:
-    headers, mark = Columns(Space(optimizer.space)).headers, style.mark or "."
+    columns, mark = Columns(Space(optimizer.space), optimizer.objectives), style.mark or "."
     constraint_count = max((len(trial.constraints or ()) for trial in optimizer.trials), default=0)
     constraint_headers = [f"constraint_{number + 1}" for number in range(constraint_count)]
-    rows = [["id", *map(protected, headers.values()), "value", *constraint_headers, *(NOTES if with_notes else ())]]
+    rows = [[*map(protected, columns.usual), *constraint_headers, *(NOTES if with_notes else ())]]
     for trial in trials:
         params = entries(trial.params)
-        row = [str(trial.id), *(to_cell(params[name], mark) if name in params else "" for name in headers)]
-        results = [trial.value, *(trial.constraints or ()), *[None] * constraint_count][: 1 + constraint_count]
+        row = [str(trial.id), *(to_cell(params[name], mark) if name in params else "" for name in columns.headers)]
+        results = [(trial.values or {}).get(column.key) for column in columns.results]
+        results += [*(trial.constraints or ()), *[None] * constraint_count][:constraint_count]
         row += ["" if result is None else to_cell(result, mark) for result in results]
         if with_notes:
             row += [protected(note) if note else "" for note in (trial.state, trial.reaction, trial.reason)]

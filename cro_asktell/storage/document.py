@@ -1,8 +1,5 @@
 """A study as one JSON document: the permanent record, and the search state with a version of its own."""
 
-import hashlib
-import json
-import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, get_args
@@ -14,15 +11,14 @@ from ..algorithms import REACTORS, Algorithm, needs_budget, resolve
 from ..algorithms.options import own_operators
 from ..engine import Engine, Settings
 from ..errors import CheckpointError
-from ..record import Record, State
+from ..record import VALUE, Goals, Record, State
 from ..space import Params, Space, SpaceLike
 from ..space.axes import ChoiceAxis
 from . import setup
 from .file import FORMAT
+from .migrations import VERSION, checksum, context, migrated
 from .values import from_json, to_json
 
-# Raise this only with a migration from every earlier version, and a fixture of the last one in tests/data.
-VERSION = 1
 _STATES = get_args(State)
 
 
@@ -33,7 +29,8 @@ def to_document(engine: Engine) -> dict[str, Any]:
         "version": VERSION,
         "space": setup.space_to_json(space),
         "settings": {
-            "direction": settings.direction,
+            "direction": settings.goals.direction,
+            "objectives": setup.goals_to_json(settings.goals),
             "budget": settings.budget,
             "seed": settings.seed,
             "noisy": settings.noisy,
@@ -46,17 +43,8 @@ def to_document(engine: Engine) -> dict[str, Any]:
             for given in engine.queue
         ],
     }
-    search = {"context": _context(document), "checksum": _checksum(state), "state": state}
+    search = {"context": context(document), "checksum": checksum(state), "state": state}
     return {**document, "search": {"version": engine.search.STATE_VERSION, **search}}
-
-
-def _checksum(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
-
-
-def _context(document: dict[str, Any]) -> str:
-    """Ties the search state to the record that it was built from. The budget may change under it."""
-    return _checksum([document["space"], {**document["settings"], "budget": None}, document["trials"]])
 
 
 def _trial_to_json(space: Space, trial_id: int, record: Record) -> dict[str, Any]:
@@ -67,7 +55,9 @@ def _trial_to_json(space: Space, trial_id: int, record: Record) -> dict[str, Any
         stored["params"] = {name: setup.parameter_to_json(space, name, value) for name, value in record.params.items()}
     else:
         stored["params"] = [setup.parameter_to_json(space, *numbered) for numbered in enumerate(record.params)]
-    if record.value is not None:
+    if record.values is not None:
+        stored["values"] = {name: to_json(value) for name, value in record.values.items()}
+    elif record.value is not None:
         stored["value"] = to_json(record.value)
     if record.constraints:
         stored["constraints"] = [to_json(value) for value in record.constraints]
@@ -114,26 +104,28 @@ def _typed(name: str, value: Any, kind: Any) -> Any:
     return value
 
 
-def _trial_from_json(space: Space, sign: float, trial_id: int, stored: dict[str, Any]) -> Record:
+def _trial_from_json(space: Space, goals: Goals, trial_id: int, stored: dict[str, Any]) -> Record:
     if _typed("a trial", stored, dict)["id"] != trial_id:
         raise ValueError(f"it has the id {stored['id']!r}, so a trial is missing, doubled or out of order")
     state: Any = checks.one_of("state", stored["state"], _STATES)
-    value = None
+    params, reaction = _params_from_json(space, stored), _typed("reaction", stored["reaction"], str)
+    constraints = checks.constraint_values(from_json(stored.get("constraints")))
+    record = Record(params, None, state, reaction, constraints)
     if state == "complete":
-        value = checks.number("value", from_json(stored["value"]))
-        if not sign * value < math.inf:
-            raise ValueError(f"a complete trial cannot have the value {value}")
-    elif stored.get("value") is not None:
+        told = {VALUE: stored["value"]} if goals.plain else _typed("values", stored["values"], dict)
+        values = {name: from_json(value) for name, value in told.items()}
+        values = {VALUE: checks.number(VALUE, values[VALUE])} if goals.plain else goals.read(values)
+        record = Record.finished(params, reaction, goals, values, constraints)
+        if record.state != "complete":
+            raise ValueError(f"a complete trial cannot have the value {', '.join(map(str, values.values()))}")
+    elif stored.get("value") is not None or stored.get("values") is not None:
         raise ValueError(f"a {state} trial cannot have a value")
-    return Record(
-        _params_from_json(space, stored),
-        value,
-        state,
-        _typed("reaction", stored["reaction"], str),
-        checks.constraint_values(from_json(stored.get("constraints"))),
-        _typed("reason", stored.get("reason"), str | None),
-        _typed("owner", stored.get("owner"), str | None),
-        dict(_asked_from_json(*pair) for pair in stored["asked"]) if "asked" in stored else None,
+    if stored.keys().isdisjoint(("reason", "owner", "asked")):
+        return record
+    return record._replace(
+        reason=_typed("reason", stored.get("reason"), str | None),
+        owner=_typed("owner", stored.get("owner"), str | None),
+        asked=dict(_asked_from_json(*pair) for pair in stored.get("asked", ())) or None,
     )
 
 
@@ -155,7 +147,7 @@ def _reading(source: str, part: str) -> Iterator[None]:
         raise _damage(source, part, error) from None
 
 
-def _check_version(document: Any, source: str) -> None:
+def _up_to_date(document: Any, source: str) -> dict[str, Any]:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise CheckpointError(f'{source} is not a cro-asktell study: it lacks "format": "{FORMAT}"')
     with _reading(source, "its version"):
@@ -165,12 +157,16 @@ def _check_version(document: Any, source: str) -> None:
             f"{source} has format version {version}, from a newer cro-asktell; this one reads up to "
             f"version {VERSION}. Upgrade cro-asktell"
         )
+    for part, kind in (("space", list), ("settings", dict), ("trials", list)):
+        with _reading(source, f"its {part}"):
+            _typed(part, document[part], kind)
+    return migrated(document, version)
 
 
 def _space(document: dict[str, Any], source: str, given: SpaceLike | None) -> Space:
     space = None if given is None else Space(given)
     with _reading(source, "its space"):
-        stored = _typed("space", document["space"], list)
+        stored = document["space"]
         if space is None:
             if names := setup.names_with_objects(stored):
                 raise CheckpointError(f"{source} cannot hold the choices of {names}; pass the space again as space=")
@@ -188,7 +184,7 @@ def _settings(
 ) -> Settings:
     given_options = None if given is None else resolve(given)
     with _reading(source, "its settings"):
-        stored = _typed("settings", document["settings"], dict)
+        stored = document["settings"]
         algorithm = setup.algorithm_from_json(stored["algorithm"])
         options = resolve(algorithm)
         if checks.flag("predicate", stored["predicate"]) and feasible is None:
@@ -204,7 +200,7 @@ def _settings(
         return Settings(
             budget=None if optional_budget else checks.integer("budget", stored["budget"], 1),
             seed=checks.integer("seed", stored["seed"], 0),
-            direction=checks.one_of("direction", stored["direction"], ("minimize", "maximize")),
+            goals=setup.goals_from_json(stored["direction"], stored["objectives"]),
             algorithm=algorithm if given is None else given,
             noisy=checks.flag("noisy", stored["noisy"]),
             feasible=feasible,
@@ -220,9 +216,9 @@ def _search_state(document: dict[str, Any], source: str, settings: Settings) -> 
             return None
         if checks.integer("version", search["version"]) != REACTORS[type(resolve(settings.algorithm))].STATE_VERSION:
             return None
-        if search["checksum"] != _checksum(search["state"]):
+        if search["checksum"] != checksum(search["state"]):
             raise ValueError("the checksum does not match")
-        if search["context"] != _context(document):
+        if search["context"] != context(document):
             raise ValueError("the space, the settings or the trials were changed by hand")
         return search["state"]
 
@@ -234,16 +230,13 @@ def from_document(
     feasible: Callable[[Params], Any] | None,
     algorithm: str | Algorithm | None,
 ) -> Engine:
-    _check_version(document, source)
+    document = _up_to_date(document, source)
     space = _space(document, source, given_space)
     settings = _settings(document, source, feasible, algorithm)
-    sign = 1.0 if settings.direction == "minimize" else -1.0
-    with _reading(source, "its trials"):
-        stored_trials = _typed("trials", document["trials"], list)
     records: list[Record] = []
     try:
-        for stored in stored_trials:
-            records.append(_trial_from_json(space, sign, len(records), stored))
+        for stored in document["trials"]:
+            records.append(_trial_from_json(space, settings.goals, len(records), stored))
     except _MALFORMED as error:
         raise _damage(source, f"trial {len(records)}", error) from None
     with _reading(source, "its queue"):

@@ -39,11 +39,11 @@ def merge(ours: Engine, saved: Baseline, theirs: Engine) -> dict[int, int]:
 
 def _repeat(engine: Engine, trial_id: int, saved: Record, ours: Record) -> None:
     theirs = engine.ledger.records[trial_id]
-    untouched = (theirs.state, theirs.value, theirs.constraints) == (saved.state, saved.value, saved.constraints)
+    untouched = (theirs.state, theirs.result) == (saved.state, saved.result)
     if ours.state in ("pending", "cancelled"):
         if ours.state == "cancelled" and theirs.state != "cancelled" and (untouched or theirs.state == "pending"):
             engine.cancel(trial_id, ours.reason)
     elif untouched or theirs.state in ("pending", "cancelled"):
         engine.finish(trial_id, ours)
-    elif ours.value is not None and (ours.value, ours.constraints) != (theirs.value, theirs.constraints):
+    elif ours.value is not None and ours.result != theirs.result:
         engine.add(ours._replace(reaction=ADDED))

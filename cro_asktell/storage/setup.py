@@ -1,9 +1,11 @@
-"""The space and the algorithm as JSON, and the check that what a caller passes in again is the same."""
+"""The space, the objectives and the algorithm as JSON, and the check that what a caller passes in again is the same."""
 
-from dataclasses import fields
+from dataclasses import asdict, fields
 from typing import Any
 
+from .. import checks
 from ..algorithms import OPTION_CLASSES, Algorithm, resolve
+from ..record import VALUE, Goals, Objective
 from ..space import Choice, Dimension, Float, Int, Normal, Space
 from ..space.axes import ChoiceAxis
 from .values import Unavailable, from_json, is_storable, to_json
@@ -93,6 +95,19 @@ def _comparable(entry: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
 
 def _brief(entry: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in entry.items() if key != "name" and value is not None and value is not False}
+
+
+def goals_to_json(goals: Goals) -> list[dict[str, Any]] | None:
+    return None if goals.plain else [{"name": name, **asdict(each)} for name, each in goals.objectives.items()]
+
+
+def goals_from_json(direction: Any, stored: list[dict[str, Any]] | None) -> Goals:
+    if stored is None:
+        return Goals({VALUE: checks.one_of("direction", direction, ("minimize", "maximize"))})
+    objectives = {entry["name"]: Objective(**{key: entry[key] for key in entry.keys() - {"name"}}) for entry in stored}
+    if len(objectives) != len(stored):
+        raise ValueError("an objective is listed twice")
+    return Goals(objectives)
 
 
 def algorithm_to_json(algorithm: str | Algorithm) -> Any:

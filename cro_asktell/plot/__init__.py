@@ -1,0 +1,88 @@
+"""Pictures of a study. They need matplotlib: ``pip install "cro-asktell[plot]"``.
+
+Each function draws on ``figure``, a figure or a subfigure, and returns the whole figure. By default that is a new
+pyplot figure, so ``plt.show()`` shows it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from ..optimizer import Optimizer
+from ._front import draw_front
+from ._parameters import draw_parameters, grid
+from ._progress import draw_progress
+from ._reactor import draw_reactor
+from ._study import Study
+from ._style import sized, whole
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure, SubFigure
+
+__all__ = ["front", "overview", "parameters", "progress", "reactor"]
+
+
+def progress(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
+    """Every result by trial id, and the best value so far. Failures are marked along the worse edge.
+
+    With several objectives it is the hypervolume of the results so far.
+    """
+    study = Study(optimizer)
+    figure = sized(figure, 7, 4)
+    draw_progress(study, figure)
+    return whole(figure)
+
+
+def parameters(
+    optimizer: Optimizer,
+    *,
+    names: Sequence[str | int] | None = None,
+    objective: str | None = None,
+    figure: Figure | SubFigure | None = None,
+) -> Figure:
+    """The value against each parameter, on that parameter's own scale.
+
+    ``names`` picks the parameters (positions, for a list space). By default they are the first 24. ``objective``
+    picks the result; by default it is the first that is sought.
+    """
+    study = Study(optimizer).by(objective)
+    shown = study.chosen(names)
+    rows, columns = grid(len(shown))
+    figure = sized(figure, max(5, 3 * columns), 0.5 + 2.6 * rows)
+    draw_parameters(study, shown, figure)
+    return whole(figure)
+
+
+def front(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
+    """Each objective against each other one, with the front marked."""
+    study = Study(optimizer)
+    if (panels := len(study.compared) - 1) < 1:
+        raise ValueError("a front needs at least two objectives; this study has one")
+    figure = sized(figure, max(6.5, 2.8 * panels), max(4.8, 2.5 * panels))
+    draw_front(study, figure)
+    return whole(figure)
+
+
+def reactor(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
+    """The energies, the reactions and the population, against the number of results."""
+    study = Study(optimizer)
+    figure = sized(figure, 12, 3.4)
+    draw_reactor(study, figure)
+    return whole(figure)
+
+
+def overview(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
+    """The pictures on one page."""
+    study = Study(optimizer)
+    shown = study.chosen(None)
+    pairs = len(study.compared) - 1
+    heights = [3.6, *[max(4.0, 2.5 * pairs)] * bool(pairs), 0.4 + 2.6 * grid(len(shown))[0], 3.4]
+    figure = sized(figure, 12, sum(heights))
+    top, *fronts, middle, bottom = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).flat
+    draw_progress(study, top)
+    for part in fronts:
+        draw_front(study, part)
+    draw_parameters(study, shown, middle)
+    draw_reactor(study, bottom)
+    return whole(figure)

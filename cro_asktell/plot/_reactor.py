@@ -1,0 +1,40 @@
+"""The search's own chemistry over time."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._study import Study
+from ._style import BLUE, GREEN, GREY, LARGEST, RED, tidy, whole_ticks
+
+if TYPE_CHECKING:
+    pass
+
+
+def draw_reactor(study: Study, figure: Any) -> None:
+    energies, reactions, population = figure.subplots(1, 3, sharex=True, width_ratios=[3, 3, 2])
+    history = study.history
+    results = [entry["results"] for entry in history]
+    for kind, colour in (("potential", BLUE), ("kinetic", RED), ("buffer", GREEN)):
+        amounts = np.clip([entry[kind] for entry in history], -LARGEST, LARGEST)
+        energies.plot(results, amounts, color=colour, label=kind)
+    for kind in sorted(history[-1]["tried"]):
+        (line,) = reactions.plot(results, [entry["tried"].get(kind, 0) for entry in history], label=kind)
+        accepted = [entry["accepted"].get(kind, 0) for entry in history]
+        reactions.plot(results, accepted, color=line.get_color(), linestyle=":")
+    population.step(results, [entry["population"] for entry in history], where="post", color=GREY)
+    for axes, title in (
+        (energies, "energy"),
+        (reactions, "reactions tried (dotted: accepted)"),
+        (population, "molecules"),
+    ):
+        axes.set(xlabel="results", ylabel=title)
+        whole_ticks(axes.xaxis)
+        tidy(axes)
+        if axes is not energies:
+            whole_ticks(axes.yaxis)
+            axes.set_ylim(bottom=0)
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(frameon=False, fontsize="small")

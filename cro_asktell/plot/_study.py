@@ -1,0 +1,110 @@
+"""A study's trials as marks, by the result of one objective."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import checks
+from ..optimizer import Optimizer
+from ..record import Goals
+from ..space import Space
+from ._style import BLUE, GREY, LARGEST, ORANGE, RED, label_of, tidy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_PANELS = 24
+
+
+class Study:
+    """The optimizer at one moment, since other threads may go on telling it results."""
+
+    def __init__(self, optimizer: Optimizer) -> None:
+        if not isinstance(optimizer, Optimizer):
+            raise TypeError(
+                f"expected an Optimizer, got {checks.describe(optimizer)}; pass result.optimizer, or load the study"
+            )
+        self.space, self.goals = Space(optimizer.space), Goals(optimizer.objectives)
+        # Trials are only ever added, so those that are read last hold the recommended one and the front.
+        self.recommended, self.front = optimizer.recommend(), [trial.id for trial in optimizer.front]
+        self.history, self.trials = optimizer.history, list(optimizer.trials)
+        self.star_label = "recommended" if optimizer.noisy else "most balanced" if self.goals.several else "best"
+        self.failed = np.array([each.state == "failed" for each in self.trials], dtype=bool)
+        self.infeasible = np.array([each.state == "complete" and not each.feasible for each in self.trials], dtype=bool)
+        self.compared = list(self.goals.sought if self.goals.several else self.goals.names)
+        self._look_at(self.goals.first)
+
+    def _look_at(self, name: str) -> None:
+        self.name, self.objective = name, self.goals.objectives[name]
+        self.sign = -1.0 if self.objective.direction == "maximize" else 1.0
+        self.values = np.array([math.nan if each.values is None else each.values[name] for each in self.trials])
+        self.drawable = np.abs(self.values) <= LARGEST
+
+    def by(self, name: str | None) -> Study:
+        """The same, with another objective's results as its values."""
+        other = copy.copy(self)
+        if name is not None:
+            Study._look_at(other, checks.one_of("objective", name, self.goals.names))
+        return other
+
+    def title(self, form: str = "{} ({})") -> str:
+        objective = self.objective
+        if objective.target is not None:
+            return form.format(label_of(self.name), f"target {objective.target:g}")
+        better = f"{'lower' if self.sign > 0 else 'higher'} is better"
+        return form.format(label_of(self.name), better) if objective.direction else label_of(self.name)
+
+    def chosen(self, names: Sequence[str | int] | None) -> list[Any]:
+        if names is None:
+            return self.space.names[:_MOST_PANELS]
+        chosen = [names] if isinstance(names, str | int) else list(names)
+        if not chosen or any(name not in self.space.axis_of for name in chosen):
+            raise ValueError(f"names must list some of the parameters {self.space.names}, got {names!r}")
+        return chosen
+
+
+def scale_values(study: Study, axes: Axes, along: str = "y") -> None:
+    """When minimizing over orders of magnitude, a linear scale would flatten all the good results."""
+    values, set_scale = study.values[study.drawable], getattr(axes, f"set_{along}scale")
+    if (
+        len(values)
+        and study.objective.direction == "minimize"
+        and values.min() >= 0
+        and len(positive := values[values > 0])
+    ):
+        lowest, highest = float(positive.min()), float(positive.max())
+        if highest > 20 * lowest and lowest > 1e-100 and highest < 1e100:
+            if values.min() > 0:
+                set_scale("log")
+            else:
+                set_scale("symlog", linthresh=10.0 ** math.floor(math.log10(lowest)))
+    getattr(axes, f"set_{along}margin")(0.08)
+
+
+def draw_trials(study: Study, axes: Axes, places: Any) -> None:
+    """``places`` holds each trial's position along the x axis, or NaN."""
+    here, size = ~np.isnan(places), 22 if len(places) < 500 else 6
+
+    def dots(among: Any, label: str, **style: Any) -> None:
+        if (shown := among & here & study.drawable).any():
+            axes.scatter(places[shown], study.values[shown], s=size, label=label, **style)
+
+    def edge(among: Any, label: str, height: float, marker: str, colour: str) -> None:
+        if (shown := among & here).any():
+            style: dict[str, Any] = {"marker": marker, "color": colour, "label": label, "linestyle": "none"}
+            axes.plot(places[shown], np.full(shown.sum(), height), transform=axes.get_xaxis_transform(), **style)
+
+    dots(~study.infeasible, "trial", color=BLUE, alpha=0.55, linewidths=0)
+    dots(study.infeasible, "infeasible", facecolors="none", edgecolors=GREY)
+    edge(study.failed, "failed", 0.975 if study.sign > 0 else 0.025, "x", RED)
+    edge(study.values > LARGEST, "above the scale", 0.975, "^", GREY)
+    edge(study.values < -LARGEST, "below the scale", 0.025, "v", GREY)
+    if study.recommended is not None and here[best := study.recommended.id] and study.drawable[best]:
+        star: dict[str, Any] = {"marker": "*", "color": ORANGE, "edgecolors": "black", "linewidths": 0.6}
+        axes.scatter(places[best], study.values[best], s=170, zorder=3, label=study.star_label, **star)
+    tidy(axes)

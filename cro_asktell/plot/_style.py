@@ -1,0 +1,59 @@
+"""What all pictures share: figures, colours, labels and legends."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, SubFigure
+
+_LONGEST_LABEL = 24
+# matplotlib's arithmetic on axis limits overflows beyond this.
+LARGEST = 1e300
+BLUE, ORANGE, RED, GREEN, GREY = "#0072B2", "#E69F00", "#D55E00", "#009E73", "#777777"
+
+
+def sized(figure: Figure | SubFigure | None, width: float, height: float) -> Figure | SubFigure:
+    if figure is not None:
+        return figure
+    try:
+        from matplotlib import pyplot
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError('pictures need matplotlib: pip install "cro-asktell[plot]"') from error
+    return pyplot.figure(figsize=(width, height), layout="constrained")
+
+
+def whole(figure: Any) -> Figure:
+    """Only the outermost figure can be saved or shown."""
+    outer: Figure = figure.figure
+    return outer if outer is figure else whole(outer)
+
+
+def label_of(value: Any) -> str:
+    """Two dollar signs would start a formula."""
+    text = " ".join(str(getattr(value, "__name__", value)).split())
+    return (text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 3]}...").replace("$", r"\$")
+
+
+def whole_ticks(axis: Any) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+
+
+def tidy(axes: Axes) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.2)
+
+
+def legend(figure: Any, panels: Sequence[Axes]) -> None:
+    """Above the panels, where it can hide no trial."""
+    handles = {
+        label: handle for axes in panels for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if handles:
+        figure.legend(handles.values(), handles, loc="outside upper right", ncols=6, frameon=False, fontsize="small")
+    else:
+        panels[0].text(0.5, 0.5, "no results yet", ha="center", color=GREY, transform=panels[0].transAxes)

@@ -1,0 +1,138 @@
+"""What a study measures, what it seeks, and what it can accept."""
+
+import difflib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from .. import checks
+from ..space import Array
+
+Direction: TypeAlias = Literal["minimize", "maximize"]
+DIRECTIONS = ("minimize", "maximize")
+# The name of the result in a study that names none.
+VALUE = "value"
+
+
+@dataclass(frozen=True)
+class Objective:
+    """One named result. ``direction`` or ``target`` says what is sought; without either it is only measured.
+
+    A result below ``low`` or above ``high`` is infeasible.
+    """
+
+    direction: Direction | None = None
+    _: KW_ONLY
+    target: float | None = None
+    low: float | None = None
+    high: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.direction is not None:
+            checks.one_of("Objective: direction", self.direction, DIRECTIONS)
+        for name in ("target", "low", "high"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, checks.finite(f"Objective: {name}", value))
+        if self.direction is not None and self.target is not None:
+            raise ValueError("Objective: direction and target exclude each other; drop one")
+        low, high = -math.inf if self.low is None else self.low, math.inf if self.high is None else self.high
+        if low > high:
+            raise ValueError(f"Objective: low ({low}) is above high ({high}); swap them")
+        if self.target is not None and not low <= self.target <= high:
+            raise ValueError(f"Objective: the target {self.target} lies outside what is acceptable, {low} to {high}")
+
+
+ObjectivesLike: TypeAlias = Mapping[str, str | Objective]
+
+
+def loss_of(objective: Objective, value: Any) -> Any:
+    """Lower is better. It takes a number or an array."""
+    if objective.target is not None:
+        return abs(value - objective.target)
+    return -value if objective.direction == "maximize" else value
+
+
+def _objective(name: Any, goal: Any) -> Objective:
+    if not isinstance(name, str) or not name.strip():
+        raise TypeError(f"an objective's name must be a text that is not blank, got {checks.describe(name)}")
+    if name == "constraints":
+        raise ValueError("an objective cannot be named 'constraints', which is where a result lists those")
+    if isinstance(goal, Objective):
+        return goal
+    if not isinstance(goal, str) or goal not in DIRECTIONS:
+        close = difflib.get_close_matches(str(goal).lower(), DIRECTIONS, n=1, cutoff=0.5)
+        raise (ValueError if isinstance(goal, str) else TypeError)(
+            f"the goal of {name!r} must be 'minimize', 'maximize' or an Objective, got {checks.describe(goal)}"
+            + (f"; did you mean {close[0]!r}?" if close else "")
+        )
+    return Objective("minimize" if goal == "minimize" else "maximize")
+
+
+class Goals:
+    """All of a study's objectives."""
+
+    def __init__(self, given: ObjectivesLike) -> None:
+        if not isinstance(given, Mapping):
+            raise TypeError(f'objectives must look like {{"cost": "minimize"}}, got {checks.describe(given)}')
+        self.objectives = {name: _objective(name, goal) for name, goal in given.items()}
+        self.names = list(self.objectives)
+        self.sought = {
+            name: each for name, each in self.objectives.items() if each.direction or each.target is not None
+        }
+        if not self.sought:
+            raise ValueError("the objectives seek nothing; give at least one of them a direction or a target")
+        self.first = next(iter(self.sought))
+        self.direction: Direction = self.sought[self.first].direction or "minimize"
+        self.several = len(self.sought) > 1
+        self.has_target = any(each.target is not None for each in self.sought.values())
+        # One unnamed number, as without ``objectives``.
+        self.plain = self.objectives == {VALUE: Objective(self.direction)}
+
+    def read(self, told: Any, what: str = VALUE) -> dict[str, float]:
+        """From a mapping by name, a sequence in the declared order, or the one number."""
+        if isinstance(told, Mapping) or (hasattr(told, "keys") and all(isinstance(key, str) for key in told.keys())):  # noqa: SIM118
+            self._check_names(list(told.keys()), what)
+            return {name: checks.number(f"{what} for {name!r}", told[name]) for name in self.names}
+        is_list = (isinstance(told, Sequence) and not isinstance(told, str | bytes)) or getattr(told, "ndim", 0) == 1
+        if len(self.names) == 1 and not (is_list and (len(told) == 1 or not self.plain)):
+            return {self.names[0]: checks.number(what, told)}
+        if not is_list or len(told) != len(self.names):
+            raise (ValueError if is_list else TypeError)(
+                f"{what} must hold {len(self.names)} numbers, for {', '.join(map(repr, self.names))}, by name or in "
+                f"that order; got {f'{len(told)}: ' if is_list else ''}{checks.describe(told)}"
+            )
+        return {name: checks.number(f"{what} for {name!r}", each) for name, each in zip(self.names, told, strict=True)}
+
+    def _check_names(self, given: list[Any], what: str) -> None:
+        for name in given:
+            if name not in self.objectives:
+                close = difflib.get_close_matches(str(name), self.names, n=1)
+                hint = f"did you mean {close[0]!r}?" if close else f"the study has {', '.join(map(repr, self.names))}"
+                raise ValueError(f"{what} names {name!r}, which is not an objective; {hint}")
+        if missing := [name for name in self.names if name not in given]:
+            raise ValueError(f"{what} lacks {', '.join(map(repr, missing))}; give a number for every objective")
+
+    def failure(self, values: Mapping[str, float]) -> str | None:
+        """Why these are no result: NaN, or infinity on the bad side. It keeps the other numbers."""
+        for name, value in values.items():
+            if not (loss_of(self.sought[name], value) < math.inf if name in self.sought else value == value):
+                others = ", ".join(f"{other} = {each}" for other, each in values.items() if other != name)
+                return f"the value was {value}" if not others else f"{name} was {value}, with {others}"
+        return None
+
+    def margins(self, values: Mapping[str, float]) -> tuple[float, ...]:
+        """The bounds as constraints, each in units of its own size, so that the objective's do not matter."""
+        margins = []
+        for name, each in self.objectives.items():
+            width = each.high - each.low if each.low is not None and each.high is not None else 0.0
+            for side, bound in ((-1, each.low), (1, each.high)):
+                if bound is not None:
+                    margins.append(side * (values[name] - bound) / (width or abs(bound) or 1.0))
+        return tuple(margins)
+
+    def losses(self, measured: Array) -> Array:
+        """For rows of the sought objectives' results."""
+        return np.stack([loss_of(each, measured[..., index]) for index, each in enumerate(self.sought.values())], -1)

@@ -1,0 +1,35 @@
+"""Bringing a document of an earlier format up to date, one version at a time."""
+
+import hashlib
+import json
+from typing import Any
+
+# Raise this only with a migration from the last version, and a fixture of that one in tests/data.
+VERSION = 2
+
+
+def checksum(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def context(document: dict[str, Any]) -> str:
+    """Ties the search state to the record that it was built from. The budget may change under it."""
+    return checksum([document["space"], {**document["settings"], "budget": None}, document["trials"]])
+
+
+def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
+    return {**document, "settings": {**document["settings"], "objectives": None}}
+
+
+_STEPS = {1: _from_version_1}
+
+
+def migrated(document: dict[str, Any], version: int) -> dict[str, Any]:
+    """A search state that belonged to the old record belongs to the new one, so resuming stays exact."""
+    new = document
+    for step in range(version, VERSION):
+        new = {**_STEPS[step](new), "version": step + 1}
+    search = document.get("search")
+    if new is not document and isinstance(search, dict) and search.get("context") == context(document):
+        new["search"] = {**search, "context": context(new)}
+    return new
