@@ -28,7 +28,7 @@ class Archive:
         self._points: Array | None = None
         self._point_of = point_of
         self._losses = np.empty(0)
-        self._measured = np.empty((0, len(goals.sought)))
+        self._measured = np.empty((0, len(goals.names)))
         self._violations = np.empty(0)
         self._states = np.empty(0, dtype=np.int8)
         self._constraints: dict[int, tuple[float, ...]] = {}
@@ -65,7 +65,7 @@ class Archive:
 
     @property
     def measured(self) -> Array:
-        """As they were told, with a column for each objective that is sought. ``losses`` has only the first."""
+        """As they were told, with a column for each objective. ``losses`` has only the first that is sought."""
         return self._measured[: self.count]
 
     @property

@@ -51,7 +51,7 @@ def _draw_hypervolume(study: Study, axes: Axes) -> None:
     tidy(axes)
     if not (ids := np.flatnonzero([trial.feasible for trial in study.trials])).size:
         return
-    measured = np.column_stack([study.by(name).values[ids] for name in study.goals.sought])
+    measured = np.column_stack([study.by(name).values[ids] for name in study.goals.names])
     scaled = np.maximum(shares(study.goals.losses(measured)), 0) / (1 + _MARGIN)
     counts = np.unique(np.linspace(1, len(ids), _MOST_VOLUMES).round().astype(int))
     volumes = [moocore.hypervolume(scaled[:count], ref=np.ones(scaled.shape[1])) for count in counts]

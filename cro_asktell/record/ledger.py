@@ -45,10 +45,10 @@ class Ledger:
         return math.nan if record.value is None else loss_of(self._first, record.value)
 
     def measured(self, record: Record) -> list[float]:
-        """The results of the objectives that are sought."""
+        """The result of each objective."""
         if record.values is None:
-            return [math.nan if record.value is None else record.value] * len(self.goals.sought)
-        return [record.values[name] for name in self.goals.sought]
+            return [math.nan if record.value is None else record.value] * len(self.goals.names)
+        return list(record.values.values())
 
     def _losses(self, ids: list[int]) -> Array:
         return self.goals.losses(np.array([self.measured(self.records[trial_id]) for trial_id in ids]))

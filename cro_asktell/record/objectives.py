@@ -134,5 +134,6 @@ class Goals:
         return tuple(margins)
 
     def losses(self, measured: Array) -> Array:
-        """For rows of the sought objectives' results."""
-        return np.stack([loss_of(each, measured[..., index]) for index, each in enumerate(self.sought.values())], -1)
+        """From rows of every objective's result, a column for each one that is sought."""
+        columns = [loss_of(each, measured[..., self.names.index(name)]) for name, each in self.sought.items()]
+        return np.stack(columns, -1)
