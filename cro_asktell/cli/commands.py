@@ -149,7 +149,7 @@ def tell(
     With objectives, give NAME=VALUE for each. A VALUE of "failed" or "nan" fails the trial. A sheet is recorded
     whole or not at all, and may be told again as more of it is filled in.
     """
-    from ..sheets import files, results, table, telling
+    from ..sheets import files, results, rows, table, telling
 
     for word in words:
         if word.startswith("--") or (word.startswith("-") and word[1:2].isalpha() and not looks_like_number(word)):
@@ -171,7 +171,8 @@ def tell(
         with changing(words[0]) as optimizer:
             if (goals := Goals(optimizer.objectives)).plain and len(words) > 3:
                 raise click.UsageError("Give STUDY ID VALUE, or STUDY --csv FILE.")
-            values = results.read_words(words[2:], goals, numbers)
+            kept = rows.find_trial(optimizer, trial_id).values if overwrite else None
+            values = results.read_words(words[2:], goals, numbers, kept)
             result = results.Result(f"trial {trial_id}", trial_id, goals, values, measured, typed=True)
             telling.tell_one(optimizer, result, overwrite, receipt)
         (outcome,), told = receipt.counts, optimizer.trial(trial_id).values

@@ -24,6 +24,8 @@ _TERMS = [
         (r"(?<=got )(True|False|None) \(\w+\)", lambda found: _WORDS[found[1]]),
         (r"(got .*) \((?:str|int|float|list|dict|date|datetime|time)\)", r"\1"),
         (r'direction="maximize" cannot be', "--maximize cannot be"),
+        (r"(?<=with the value )\{(.*)\}", lambda found: re.sub(r"'([^']*)':", r"\1 =", found[1])),
+        (r"the objective's result (?=lacks|names|must)", "it "),
         (r"pass overwrite=True", "pass --overwrite"),
         (r"tell it NaN with overwrite=True", "tell it 'failed' with --overwrite"),
         (r"\. For a point from elsewhere use add\(\)", ""),

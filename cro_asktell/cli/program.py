@@ -24,7 +24,7 @@ from ..record import Goals, Trial, in_words
 from ..sheets.wording import shortened
 from ..space import Params
 from . import reaper
-from .messages import say, with_notes
+from .messages import say, translated, with_notes
 from .tail import Tail
 from .template import Template
 
@@ -46,7 +46,11 @@ def _answer(line: str, goals: Goals) -> Answer:
         return read_answer(dict.fromkeys(goals.names, number) if math.isnan(number) else number, goals)
     except (ValueError, TypeError, RecursionError) as error:
         form = ", ".join(f"{json.dumps(name, ensure_ascii=False)}: ..." for name in goals.names)
-        why = shortened(str(error)) if is_json else f"expected {'a number or ' * (len(goals.names) == 1)}{{{form}}}"
+        why = (
+            translated(shortened(str(error)))
+            if is_json
+            else f"expected {'a number or ' * (len(goals.names) == 1)}{{{form}}}"
+        )
         return Answer(reason=f"the last line of output, {shortened(line)!r}, is not a result: {why}")
 
 

@@ -41,6 +41,8 @@ def read_space(path: str) -> tuple[dict[str, Dimension], dict[str, Objective]]:
             else:
                 space[name] = entry
     problems.raise_any(f"{path} is not a valid space")
+    if not space:
+        raise ValueError(f"{path} names objectives, but no parameter; give each {_EXAMPLE}")
     return space, objectives
 
 
@@ -126,4 +128,6 @@ def _entry(name: str, table: Any) -> Dimension | Objective:
     if missing := [key for key, about in accepted.items() if about.default is about.empty and key not in arguments]:
         raise ValueError(f"a {kind} needs {' and '.join(missing)}")
     _check_choices(arguments.get("values"))
+    if isinstance(direction := arguments.get("direction"), str):
+        arguments["direction"] = files.fold(direction).replace("imise", "imize")
     return cls(**arguments)

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ._study import Study, draw_trials, scale_values
 from ._style import GREY, ORANGE, legend
-
-if TYPE_CHECKING:
-    pass
 
 
 def draw_front(study: Study, figure: Any) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..record.dominance import shares
 from ..record.objectives import loss_of
-from ._study import Study, draw_trials, scale_values
-from ._style import ORANGE, legend, tidy, whole_ticks
+from ._study import Study, draw_edge, draw_trials, scale_values
+from ._style import ORANGE, RED, legend, tidy, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,6 +49,8 @@ def _draw_hypervolume(study: Study, axes: Axes) -> None:
 
     axes.set_ylabel("hypervolume\n(share of the results' range)")
     tidy(axes)
+    axes.set_ymargin(0.08)
+    draw_edge(axes, np.flatnonzero(study.failed), "failed", 0.025, "x", RED)
     if not (ids := np.flatnonzero([trial.feasible for trial in study.trials])).size:
         return
     measured = np.column_stack([study.by(name).values[ids] for name in study.goals.names])

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ._study import Study
 from ._style import BLUE, GREEN, GREY, LARGEST, RED, tidy, whole_ticks
-
-if TYPE_CHECKING:
-    pass
 
 
 def draw_reactor(study: Study, figure: Any) -> None:

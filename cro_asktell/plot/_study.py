@@ -86,6 +86,13 @@ def scale_values(study: Study, axes: Axes, along: str = "y") -> None:
     getattr(axes, f"set_{along}margin")(0.08)
 
 
+def draw_edge(axes: Axes, places: Any, label: str, height: float, marker: str, colour: str) -> None:
+    """For trials that have no place on the value's scale. ``height`` is a share of the panel."""
+    if len(places):
+        style: dict[str, Any] = {"marker": marker, "color": colour, "label": label, "linestyle": "none"}
+        axes.plot(places, np.full(len(places), height), transform=axes.get_xaxis_transform(), **style)
+
+
 def draw_trials(study: Study, axes: Axes, places: Any) -> None:
     """``places`` holds each trial's position along the x axis, or NaN."""
     here, size = ~np.isnan(places), 22 if len(places) < 500 else 6
@@ -95,9 +102,7 @@ def draw_trials(study: Study, axes: Axes, places: Any) -> None:
             axes.scatter(places[shown], study.values[shown], s=size, label=label, **style)
 
     def edge(among: Any, label: str, height: float, marker: str, colour: str) -> None:
-        if (shown := among & here).any():
-            style: dict[str, Any] = {"marker": marker, "color": colour, "label": label, "linestyle": "none"}
-            axes.plot(places[shown], np.full(shown.sum(), height), transform=axes.get_xaxis_transform(), **style)
+        draw_edge(axes, places[among & here], label, height, marker, colour)
 
     dots(~study.infeasible, "trial", color=BLUE, alpha=0.55, linewidths=0)
     dots(study.infeasible, "infeasible", facecolors="none", edgecolors=GREY)

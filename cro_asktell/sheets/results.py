@@ -1,13 +1,15 @@
 """A result as its user wrote it down, and whether the study already holds it."""
 
 import math
-from collections.abc import Sequence
+import shlex
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from ..record import Goals, Trial, in_words
 from .files import fold
 from .numbers import Number, NumberReader, looks_like_number
+from .wording import counted, shortened, suggestion
 
 # With this many digits, a number that fits the record is taken for the same one, saved again by a spreadsheet.
 RESULT_DIGITS = 6
@@ -101,17 +103,33 @@ class Result:
         return found
 
 
-def read_words(words: Sequence[str], goals: Goals, numbers: NumberReader) -> dict[str, Number | None]:
-    """``name=value`` for each objective, or the values alone in their order. One "failed" stands for all."""
+def read_words(
+    words: Sequence[str], goals: Goals, numbers: NumberReader, kept: Mapping[str, float] | None = None
+) -> dict[str, Number | None]:
+    """``name=value`` for each objective, or the values alone in their order. One "failed" stands for all.
+
+    ``kept`` is the result that is being corrected, which supplies the objectives that are not named.
+    """
     if len(words) == 1 and fold(words[0]) in _FAILED:
         return {}
     pairs = [word.rpartition("=") for word in words]
     if not any(sign for _, sign, _ in pairs) and len(words) == len(goals.names):
-        return {name: read_value(word, numbers) for name, word in zip(goals.names, words, strict=True)}
-    if not all(sign for _, sign, _ in pairs):
-        raise ValueError(f"give a value for each objective, as in {' '.join(f'{name}=...' for name in goals.names)}")
-    values = {name: read_value(text, numbers) for name, _, text in pairs}
-    if len(values) < len(pairs):
+        texts = dict(zip(goals.names, words, strict=True))
+    elif all(sign for _, sign, _ in pairs):
+        texts = {name: text for name, _, text in pairs}
+    else:
+        example = shlex.join(f"{name}=..." for name in goals.names)
+        raise ValueError(f"the study has {counted(len(goals.names), 'objective')}; give each a value, as in {example}")
+    if len(texts) < len(pairs):
         raise ValueError("an objective is given twice")
-    goals.read(dict.fromkeys(values, 0.0), "the result")
+    values: dict[str, Number | None] = {name: Number.of(value) for name, value in (kept or {}).items()}
+    for name, text in texts.items():
+        if name not in goals.names:
+            raise ValueError(f"{shortened(name)!r} is not an objective; {suggestion(name, goals.names)}")
+        try:
+            values[name] = read_value(text, numbers)
+        except ValueError as error:
+            raise ValueError(str(error) if goals.plain else f"{name}: {error}") from None
+    if None not in values.values():
+        goals.read(dict.fromkeys(values, 0.0), "the result")
     return values

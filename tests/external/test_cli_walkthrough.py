@@ -35,5 +35,5 @@ def test_the_lab_loop_runs_as_written(tmp_path):
 
 
 def test_the_manual_s_space_file(tmp_path):
-    (space := tmp_path / "space.toml").write_text(*blocks("command-line.md", "toml"))
-    assert "3 parameters" in succeed("init", tmp_path / "study.json", "--space", space).stderr
+    (space := tmp_path / "space.toml").write_text("".join(blocks("command-line.md", "toml")))
+    assert "3 parameters, to maximize yield" in succeed("init", tmp_path / "study.json", "--space", space).stderr

@@ -63,6 +63,50 @@ def test_each_parameter_has_its_own_scale():
         cro.plot.parameters(optimizer, names=["m"])
 
 
+def traded_off(results, **objectives):
+    optimizer = cro.Optimizer({"x": (0, 1)}, seed=0, objectives=objectives)
+    for values in results:
+        optimizer.tell(optimizer.ask(), values)
+    return optimizer
+
+
+def test_the_front_is_marked_among_the_trials():
+    results = [(10, 1), (50, 2), (90, 9), (40, 5), (99, 12), (math.nan, 1)]
+    optimizer = traded_off(results, gain="maximize", cost=cro.Objective("minimize", high=10))
+    (axes,) = cro.plot.front(optimizer, figure=Figure()).axes
+    drawn = marks(axes)
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("gain (higher is better)", "cost (lower is better)")
+    assert drawn["front"] == [[90, 9], [50, 2], [10, 1]]
+    assert (drawn["most balanced"], drawn["infeasible"], drawn["bound"][0][1]) == ([[50, 2]], [[99, 12]], 10)
+    with pytest.raises(ValueError, match="at least two objectives"):
+        cro.plot.front(study_of([1]))
+
+
+def test_four_objectives_give_a_panel_for_each_pair():
+    optimizer = traded_off([(1, 2, 3, 4)], a="minimize", b="maximize", c=cro.Objective(target=7), d="minimize")
+    pairs = [marks(axes)["front"] for axes in cro.plot.front(optimizer, figure=Figure()).axes]
+    assert pairs == [[[1, 2]], [[1, 3]], [[2, 3]], [[1, 4]], [[2, 4]], [[3, 4]]]
+    assert marks(cro.plot.parameters(optimizer, objective="c", figure=Figure()).axes[0])["trial"][0][1] == 3
+
+
+def test_progress_with_several_objectives_is_the_hypervolume():
+    results = [(0, 500), (math.nan, 0), (10, 500), (5, 250), (10, 0), (20, -1)]
+    optimizer = traded_off(results, gain="maximize", cost=cro.Objective("minimize", low=0))
+    drawn = marks(cro.plot.progress(optimizer, figure=Figure()).axes[0])
+    ids, volumes = zip(*drawn["covered by the front so far"], strict=True)
+    assert ids == (0, 2, 3, 4, 5)
+    assert volumes == pytest.approx(np.array([0.01, 0.11, 0.41, 1.21, 1.21]) / 1.21)
+    assert [x for x, _ in drawn["failed"]] == [1]
+
+
+@pytest.mark.parametrize("results", [[], [(math.nan, 1)], [(-math.inf, 1), (1e308, 0)]])
+def test_awkward_fronts_can_be_drawn(results):
+    optimizer = traded_off(results, a="minimize", b="minimize")
+    figure = cro.plot.progress(optimizer, figure=cro.plot.front(optimizer, figure=Figure()))
+    figure.savefig(picture := io.BytesIO(), format="png", dpi=30)
+    assert picture.getvalue().startswith(b"\x89PNG")
+
+
 def test_the_reactor_is_drawn_from_the_history():
     optimizer = study_of(np.random.default_rng(0).random(40))
     energies, reactions, _ = cro.plot.reactor(optimizer, figure=Figure()).axes
