@@ -59,6 +59,6 @@ class Mirror:
             trial_id, expected = self.pending.pop(number)
             self.asked.discard(number)
             used = None if point.params == expected else point.params
-            self.optimizer.tell(trial_id, results.loss(record), params=used, constraints=results.constraints(record))
+            self.optimizer.tell(trial_id, results.losses(record), params=used, constraints=results.constraints(record))
         else:
-            self.optimizer.add(point.params, results.loss(record), constraints=results.constraints(record))
+            self.optimizer.add(point.params, results.losses(record), constraints=results.constraints(record))

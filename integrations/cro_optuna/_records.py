@@ -23,7 +23,7 @@ class Record:
     distributions: dict[str, BaseDistribution]
     # What a CROSampler meant the trial to be. It can hold parameters that the objective never asks for.
     proposal: dict[str, float] | None
-    result: float | None = None
+    results: Sequence[float] = ()
     reports: dict[int, float] = field(default_factory=dict)
     constraints: dict[str, float] = field(default_factory=dict)
 
@@ -42,7 +42,7 @@ def record_of(trial: FrozenTrial) -> Record:
         if found is not None and number is not None:
             record.values[name], record.ranges[name], record.distributions[name] = number, found, distribution
     if trial.state.is_finished():
-        record.result, record.reports = trial.value, trial.intermediate_values
+        record.results, record.reports = trial.values or (), trial.intermediate_values
         record.constraints = constraints_of(trial)
     return record
 

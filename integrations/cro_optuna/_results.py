@@ -1,8 +1,9 @@
-"""What to tell the core about a finished trial: a loss, lower being better, and constraints."""
+"""What to tell the core about a finished trial: losses, lower being better, and constraints."""
 
 import bisect
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 
 from optuna.trial import TrialState
 
@@ -10,8 +11,9 @@ from ._records import Record
 
 
 class Results:
-    def __init__(self, sign: float) -> None:
-        self._sign = sign
+    def __init__(self, signs: Sequence[float]) -> None:
+        # Optuna takes reports only in a study of one objective.
+        self._signs, self._sign = signs, signs[0]
         self._constraint_names: dict[str, None] = {}
         self._best_feasible = math.inf
         # Step -> what completed trials reported there, and how they ended; each list sorted by itself.
@@ -19,7 +21,7 @@ class Results:
 
     def observe(self, record: Record) -> None:
         self._constraint_names.update(dict.fromkeys(record.constraints))
-        if record.state != TrialState.COMPLETE or not math.isfinite(loss := self.loss(record)):
+        if record.state != TrialState.COMPLETE or not math.isfinite(loss := self.losses(record)[0]):
             return
         if all(value <= 0 for value in record.constraints.values()):
             self._best_feasible = min(self._best_feasible, loss)
@@ -36,14 +38,14 @@ class Results:
         values = (record.constraints.get(name, 0.0) for name in self._constraint_names)
         return [math.inf if math.isnan(value) else value for value in values]
 
-    def loss(self, record: Record) -> float:
-        """NaN for a point to avoid."""
-        if record.state == TrialState.COMPLETE and record.result is not None:
-            return self._sign * record.result
-        if record.state == TrialState.PRUNED and record.reports:
+    def losses(self, record: Record) -> list[float]:
+        """One for each objective; NaN for a point to avoid."""
+        if record.state == TrialState.COMPLETE:
+            return [sign * result for sign, result in zip(self._signs, record.results, strict=True)]
+        if record.state == TrialState.PRUNED and record.reports and len(self._signs) == 1:
             step = max(record.reports)
-            return self._likely_loss(step, self._sign * record.reports[step])
-        return math.nan
+            return [self._likely_loss(step, self._sign * record.reports[step])]
+        return [math.nan] * len(self._signs)
 
     def _likely_loss(self, step: int, report: float) -> float:
         """A pruned trial is taken to end at the rank that it had among completed trials when it stopped.

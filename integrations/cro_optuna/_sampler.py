@@ -23,7 +23,7 @@ _MOST_STUDIES = 8
 
 
 class CROSampler(BaseSampler):
-    """Chemical Reaction Optimization for single-objective studies.
+    """Chemical Reaction Optimization for studies of one objective or several.
 
     >>> import optuna
     >>> study = optuna.create_study(sampler=CROSampler(seed=0))
@@ -58,12 +58,7 @@ class CROSampler(BaseSampler):
         self._lock = threading.RLock()
         self._searches: dict[str, Search] = {}
 
-    def before_trial(self, study: Study, trial: FrozenTrial) -> None:
-        # Here the error comes from outside the objective, where catch= cannot hide it.
-        _require_one_objective(study)
-
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
-        _require_one_objective(study)
         with self._lock:
             return self._updated_search(study).offer(trial.number)
 
@@ -94,15 +89,15 @@ class CROSampler(BaseSampler):
         """Nothing to do: threads share one search, and processes draw by trial number."""
 
     def _search_of(self, study: Study, trial: FrozenTrial) -> Search:
-        _require_one_objective(study)
         search = self._searches.get(study.study_name)
         return search if search is not None and search.has_read(trial) else self._updated_search(study)
 
     def _updated_search(self, study: Study) -> Search:
         name, trials = study.study_name, _storage.all_trials(study)
         search = self._searches.pop(name, None)
-        if search is None or not search.follows(trials):
-            search = Search(self._settings, -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0)
+        signs = tuple(-1.0 if direction == StudyDirection.MAXIMIZE else 1.0 for direction in study.directions)
+        if search is None or search.signs != signs or not search.follows(trials):
+            search = Search(self._settings, signs)
             if name in self._dumped:
                 search.restore(self._dumped.pop(name), trials)
         search.read(trials)
@@ -120,14 +115,6 @@ class CROSampler(BaseSampler):
         if state["version"] > _PICKLE_VERSION:
             raise ValueError("this CROSampler was pickled by a newer release; upgrade cro-asktell to load it")
         self._start(Settings(**state["settings"]), state["searches"])
-
-
-def _require_one_objective(study: Study) -> None:
-    if (count := len(study.directions)) > 1:
-        raise ValueError(
-            f"CROSampler optimizes one objective, but this study has {count}; combine them into one value, "
-            "make the others constraints, or use a multi-objective sampler such as NSGAIISampler"
-        )
 
 
 def _checked_space(search_space: Mapping[str, BaseDistribution] | None) -> dict[str, BaseDistribution]:

@@ -40,13 +40,13 @@ class Settings:
 
 
 class Search:
-    def __init__(self, settings: Settings, sign: float) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, signs: tuple[float, ...]) -> None:
+        self._settings, self.signs = settings, signs
         self.parameters = {
             name: Parameter(searchable_range(name, distribution), distribution)
             for name, distribution in settings.search_space.items()
         }
-        self._reader, self._conditions, self._results = Reader(), Conditions(), Results(sign)
+        self._reader, self._conditions, self._results = Reader(), Conditions(), Results(signs)
         self._mirror: Mirror | None = None
         # Trials that changed since the optimizer last heard of them.
         self._news: dict[int, Record] = {}
@@ -179,7 +179,10 @@ class Search:
         settings = self._settings
         # No two workers share a trial number, so one seed gives each of them, and each restart, its own points.
         seed = int(np.random.default_rng([settings.seed, number]).integers(2**53))
-        optimizer = cro.Optimizer(layout.dimensions(), budget=settings.budget, seed=seed, algorithm=settings.algorithm)
+        objectives = {str(index): "minimize" for index in range(len(self.signs))} if len(self.signs) > 1 else None
+        optimizer = cro.Optimizer(
+            layout.dimensions(), budget=settings.budget, seed=seed, objectives=objectives, algorithm=settings.algorithm
+        )
         self._mirror = Mirror(layout, optimizer, exact_only)
         self._news = dict(self._reader.records)
         self._pass_news(self._mirror, number)

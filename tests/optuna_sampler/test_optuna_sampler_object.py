@@ -54,12 +54,6 @@ def test_published_algorithms_react(algorithm, optimizers):
     assert {trial.reaction for trial in optimizers[-1].trials} - {"added", "start"}
 
 
-def test_several_objectives_are_refused_even_under_catch():
-    study = optuna.create_study(directions=["minimize", "minimize"], sampler=CROSampler())
-    with pytest.raises(ValueError, match="one objective, but this study has 2"):
-        study.optimize(lambda trial: (bowl(trial), 0), n_trials=1, catch=Exception)
-
-
 def conditional(trial):
     return bowl(trial) + (trial.suggest_int("n", 0, 5) if trial.suggest_categorical("on", [True, False]) else 1)
 
