@@ -10,7 +10,7 @@ class Progress:
     def __init__(self, search: Any, context: Any, candidates: int, batches: int) -> None:
         self._search, self._candidates = search, candidates
         self._done = self._failed = 0
-        self._best = -math.inf
+        self._best: list[float] = []
         self._context = None
         if context is not None:
             self._context = context.subcontext(task_name="search", max_subtasks=batches)
@@ -24,15 +24,16 @@ class Progress:
         batch = self._context.subcontext(task_name="batch", max_subtasks=fits, sequential_subtasks=False)
         return batch.call_on_fit_task_begin(estimator=self._search)
 
-    def end_batch(self, batch: Any, scores: list[float], metric: str | None) -> bool:
-        """Whether a callback asks to stop."""
-        known = [score for score in scores if not math.isnan(score)]
+    def end_batch(self, batch: Any, scores: list[list[float]], metrics: list[str | None]) -> bool:
+        """Whether a callback asks to stop. ``scores`` has a row for each candidate, and a column for each metric."""
+        known = [row for row in scores if not any(map(math.isnan, row))]
         self._done += len(scores)
         self._failed += len(scores) - len(known)
-        self._best = max([self._best, *known])
+        self._best = [max(column) for column in zip(*filter(None, [self._best, *known]), strict=True)]
         if self._search.verbose > 0:
             failed = f", {self._failed} failed" if self._failed else ""
-            best = f", best {metric or 'score'} {self._best:.6g}" if self._failed < self._done else ""
+            bests = zip(metrics, self._best, strict=False)
+            best = "".join(f", best {metric or 'score'} {score:.6g}" for metric, score in bests)
             print(f"[CRO] {self._done}/{self._candidates} candidates{failed}{best}", flush=True)
         return batch is not None and bool(batch.call_on_fit_task_end(estimator=self._search))
 

@@ -16,17 +16,18 @@ class Proposer:
     They are answered with the score that is known, and cost neither a fit nor a share of ``n_iter``.
     """
 
-    def __init__(self, space: SearchSpace, n_iter: int, algorithm: Any, seed: int) -> None:
+    def __init__(self, space: SearchSpace, n_iter: int, algorithm: Any, seed: int, metrics: int) -> None:
         self._space = space
         # Never told anything, so it walks through the candidates in random order.
         self._shuffled = Optimizer(space.positions, seed=seed, algorithm=Catalytic(catalyst=False))
         self.exhaustive = self._shuffled.remaining <= n_iter
         self.total = self._budget = int(min(n_iter, self._shuffled.remaining))
+        objectives = {str(index): "maximize" for index in range(metrics)}
         self._optimizer = Optimizer(
-            space.coordinates, budget=self.total, seed=seed, direction="maximize", algorithm=algorithm
+            space.coordinates, budget=self.total, seed=seed, objectives=objectives, algorithm=algorithm
         )
         self._waiting: dict[Point, list[Trial]] = {}
-        self._scores: dict[Point, float] = {}
+        self._scores: dict[Point, list[float]] = {}
 
     def ask(self) -> Point:
         """A new point. At most ``total`` can be asked for."""
@@ -51,8 +52,8 @@ class Proposer:
                 self._waiting[point] = [self._optimizer.add(self._space.coordinates_of(point))]
                 return point
 
-    def tell(self, point: Point, score: float) -> None:
-        """Greater is better; NaN is a failure, which the search learns to avoid."""
-        self._scores[point] = score
+    def tell(self, point: Point, scores: list[float]) -> None:
+        """One for each metric. Greater is better; NaN is a failure, which the search learns to avoid."""
+        self._scores[point] = scores
         for trial in self._waiting.pop(point):
-            self._optimizer.tell(trial, score)
+            self._optimizer.tell(trial, scores)

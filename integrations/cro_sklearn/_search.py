@@ -42,9 +42,10 @@ class CROSearchCV(BatchedSearchCV):
         default ``max(1, n_iter // 20)``, or all of them if ``n_iter`` covers the whole space. It does not
         depend on ``n_jobs``, so neither does the result.
 
-    target_metric : str, default=None
+    target_metric : str or list of str, default=None
         The metric to optimize when ``scoring`` has several. By default the one that ``refit`` names, or else the
-        first, with a warning.
+        first, with a warning. With a list, the search looks for the best trade-offs between those metrics, and
+        ``refit`` picks the winner.
 
     Examples
     --------
@@ -74,7 +75,7 @@ class CROSearchCV(BatchedSearchCV):
         return_train_score: bool = False,
         algorithm: Any = "catalytic",
         batch_size: int | None = None,
-        target_metric: str | None = None,
+        target_metric: str | list[str] | None = None,
     ) -> None:
         super().__init__(
             estimator,
@@ -100,7 +101,7 @@ class CROSearchCV(BatchedSearchCV):
         rng = check_random_state(self.random_state)
         seed = int(rng.randint(2**31 - 1))
         space = SearchSpace(self.param_distributions, self.n_iter, rng)
-        proposer = Proposer(space, self.n_iter, self.algorithm, seed)
+        proposer = Proposer(space, self.n_iter, self.algorithm, seed, target.count)
         batch_size = self._batch_size_for(proposer)
         if proposer.total < self.n_iter:
             _warn_about_small_grid(proposer.total, self.n_iter)
@@ -110,10 +111,10 @@ class CROSearchCV(BatchedSearchCV):
             points = [proposer.ask() for _ in range(min(batch_size, proposer.total - done))]
             batch_context = progress.begin_batch(len(points))
             rows = evaluator.evaluate([space.candidate(point) for point in points], batch_context)
-            scores = [target.score(row) for row in rows]
+            scores = [target.scores(row) for row in rows]
             for point, score in zip(points, scores, strict=True):
                 proposer.tell(point, score)
-            if progress.end_batch(batch_context, scores, target.name):
+            if progress.end_batch(batch_context, scores, target.names):
                 break
         progress.end()
 

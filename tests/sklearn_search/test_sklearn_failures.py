@@ -171,6 +171,11 @@ def test_with_no_metric_named_the_first_is_taken_with_a_warning(scoring, refit):
     [
         ({"scoring": SEVERAL[0], "refit": False, "target_metric": "typo"}, r"\['near', 'far'\]; got 'typo'", 0),
         ({"scoring": both, "refit": False, "target_metric": "typo"}, r"\['near', 'far'\]; got 'typo'", 1),
+        ({"scoring": SEVERAL[0], "refit": False, "target_metric": ["far", "typo"]}, "got 'typo'", 0),
+        ({"scoring": SEVERAL[0], "refit": False, "target_metric": ["far", "far"]}, "each only once", 0),
+        ({"scoring": SEVERAL[0], "refit": False, "target_metric": []}, "at least one metric", 0),
+        ({"scoring": "r2", "target_metric": ["r2", "f1"]}, "only one metric", 0),
+        ({"scoring": near, "target_metric": ["near", "far"]}, "only one metric", 1),
         ({"scoring": both}, "refit must be one of", 1),
         ({"scoring": "r2", "target_metric": "f1"}, "only one metric", 0),
         ({"scoring": near, "target_metric": "f1"}, "only one metric", 1),
@@ -181,3 +186,12 @@ def test_a_wrong_metric_is_refused_as_early_as_can_be(options, message, fits):
     with pytest.raises(ValueError, match=message):
         search(SPACE, fails=lambda toy, X: started.append(toy), **options)
     assert len(started) == fits
+
+
+@pytest.mark.parametrize("scoring", SEVERAL)
+def test_with_a_list_of_metrics_refit_picks_the_winner(scoring, capsys):
+    options = {"scoring": scoring, "target_metric": ["near", "far"], "refit": "far", "verbose": 1}
+    fitted = search(SPACE, fails=failing_fits({0, 3}), n_iter=8, **options)
+    near, far = (np.nanmax(fitted.cv_results_[f"mean_test_{name}"]) for name in ("near", "far"))
+    assert fitted.best_score_ == far
+    assert capsys.readouterr().out.endswith(f"2 failed, best near {near:.6g}, best far {far:.6g}\n")
