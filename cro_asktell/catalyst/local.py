@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..space import Array
-from . import acquisition, process
+from . import acquisition, algebra
 from .archive import COMPLETE, FAILED, PENDING, Archive, Rows
 from .metric import Metric
 from .values import Scale, scaled_constraints, warped
@@ -23,11 +23,19 @@ MOST_PENDING = 40
 KNEES = np.array([1e18, 3, 1, 0.3, 0.1, 0.03, 0.01, 0.003])
 # Beyond this many axes a hundred points cannot tell a rotation from noise.
 MOST_ROTATABLE = 30
+# The metric learns at full speed from this many results: for each axis to stretch, for each pair of axes to rotate.
+# With fewer it would fit chance, and spoil even a round bowl.
+RESULTS_TO_STRETCH, RESULTS_TO_ROTATE = 10, 1
 DAMPINGS = np.array([1e-9, 1e-3, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7, 1, 2, 4])
 
 
 def _squares(rows: Array) -> Array:
     return np.asarray(np.einsum("ij,ij->i", rows, rows))
+
+
+def _matern(squared: Array) -> Array:
+    distance: Array = np.sqrt(5 * squared)
+    return (1 + distance + 5 / 3 * squared) * np.exp(-distance)
 
 
 def _smallest(values: Array, count: int) -> Rows:
@@ -50,15 +58,15 @@ class LocalModel:
         self._failures = self._nearest(archive.rows(FAILED), most)[1] / self._unit
         self._sharpness, self._quadratic, self._bowl, self._noise = np.exp(metric.kernel * [-2, 1, 1, 1])
         self._jitter = self._noise + 1e-14 * float(self._prior_variance(self._points).max())
-        self._whitener = process.whitener(self._kernel(self._points, self._points), self._jitter)
+        self._whitener = algebra.whitener(self._kernel(self._points, self._points), self._jitter)
 
         self._scale = Scale(archive.losses[rows])
         scaled = self._scale(archive.losses[rows])[:, None]
-        variances = process.regress(self._whitener, warped(scaled, KNEES))[1]
+        variances = algebra.regress(self._whitener, warped(scaled, KNEES))[1]
         # The second term is the warp's Jacobian, without which the flattest warp would always win.
         self._knee = KNEES[(np.log(variances) / 2 + np.log1p(scaled / KNEES).mean(axis=0)).argmin()]
         targets = np.hstack([warped(scaled, self._knee), scaled_constraints(archive.constraints(rows))])
-        self._mean, self._variance, self._weights = process.regress(self._whitener, targets)
+        self._mean, self._variance, self._weights = algebra.regress(self._whitener, targets)
         fitted = (targets - self._jitter * self._weights)[:, 0]
         self._target = fitted[archive.violations[rows] == 0].min(initial=np.inf)
         self._known, self._known_whitener = self._points, self._whitener
@@ -82,7 +90,7 @@ class LocalModel:
 
     def _kernel(self, first: Array, second: Array) -> Array:
         inner, left, right = first @ second.T, _squares(first)[:, None], _squares(second)
-        kernel = process.matern(np.maximum(left + right - 2 * inner, 0) * self._sharpness)
+        kernel = _matern(np.maximum(left + right - 2 * inner, 0) * self._sharpness)
         inner += 1
         kernel += (self._quadratic * inner + self._bowl) * inner + (self._bowl * left) * right
         return kernel
@@ -116,6 +124,8 @@ class LocalModel:
         gradient += 2 * self._bowl * (points.T * radial) @ points + decay * metric.log_transform
         if rotatable.sum() > MOST_ROTATABLE:
             rotatable = np.zeros_like(rotatable)
+        needed = np.where(np.eye(size), RESULTS_TO_STRETCH * size, RESULTS_TO_ROTATE * size**2)
+        gradient *= np.minimum(self._archive.count / needed, 1) ** 2
         metric.learn_shape(gradient * min(size, 10) / count, rate, rotatable)
 
     def anticipate_pending(self) -> None:
@@ -128,7 +138,7 @@ class LocalModel:
                 self._target = self._predict(pending)[0].min(initial=self._target)
             self._known = np.vstack([self._points, pending])
             kernel, rounding = self._kernel(self._known, self._known), self._jitter - self._noise
-            self._known_whitener = process.whitener_with_pending(kernel, self._jitter, len(self._points), rounding)
+            self._known_whitener = algebra.whitener_with_pending(kernel, self._jitter, len(self._points), rounding)
 
     def _predict(self, points: Array) -> tuple[Array, Array]:
         kernel, prior = self._kernel(points, self._known), self._prior_variance(points)

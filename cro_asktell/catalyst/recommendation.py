@@ -4,7 +4,7 @@ import numpy as np
 
 from .archive import COMPLETE, Archive
 from .threads import single_thread
-from .wide import RESULTS_BETWEEN_TUNINGS, Tuning, WideModel
+from .wide import Tuning, WideModel
 
 # Standard deviations held against a point, so that one measured often beats one that was lucky once.
 CAUTION = 1.0
@@ -19,7 +19,7 @@ def likely_best(archive: Archive, luckiest: int) -> int:
     with single_thread():
         # Each round tunes further, and moves the model's dense part to the last round's choice.
         for index in range(ROUNDS):
-            model = WideModel(archive, archive.points[best], tuning, index * RESULTS_BETWEEN_TUNINGS, noisy=True)
+            model = WideModel(archive, archive.points[best], tuning, index * archive.count, noisy=True)
             found = model.likely_best(CAUTION)
             best = best if found is None else found
     return best

@@ -9,6 +9,8 @@ from ..space import Array
 _RESOLUTION = 2.0**-24
 # How far above the typical value an outlier may lie.
 _CEILING = 1e12
+# Where a ``Warp`` sets in, in typical values. Noise is alike at all values, which a warp would undo.
+KNEE, NOISY_KNEE = 1.3, 40.0
 
 
 def _rounded(values: Array) -> Array:
@@ -28,6 +30,30 @@ class Scale:
     def __call__(self, losses: Array) -> Array:
         excess = np.minimum(np.maximum(losses / 2, self._lowest), self._highest) - self._lowest
         return _rounded(np.minimum(excess, self._typical * _CEILING) / self._typical)
+
+    def losses(self, scaled: Array) -> Array:
+        """The inverse, which goes on beyond the lowest and the highest."""
+        return 2 * (self._lowest + scaled * self._typical)
+
+
+class Warp:
+    """Losses as targets for a ``Process``: 0 at the lowest, and levelling off above the typical one.
+
+    So the model spends itself on telling the good results apart, and a terrible one is merely bad.
+    """
+
+    def __init__(self, losses: Array, *, noisy: bool = False) -> None:
+        self._scale, self._knee = Scale(losses), NOISY_KNEE if noisy else KNEE
+        self._highest = float(self(losses).max(initial=0.0))
+
+    def __call__(self, losses: Array) -> Array:
+        scaled = self._scale(losses)
+        return scaled / (1 + scaled / self._knee)
+
+    def losses(self, targets: Array) -> Array:
+        """The inverse. It is straight below the lowest loss, and stops at the highest."""
+        capped = np.minimum(targets, self._highest)
+        return self._scale.losses(capped / (1 - np.maximum(capped, 0) / self._knee))
 
 
 def warped(scaled: Array, knee: Array | float) -> Array:

@@ -6,9 +6,11 @@ import numpy as np
 
 from ..freezing import saved
 from ..space import Array
-from . import acquisition, process
+from . import acquisition
 from .archive import COMPLETE, FAILED, PENDING, Archive, Rows
-from .values import Scale, scaled_constraints, warped
+from .kernel import Columns, squared_distances, typical_length
+from .process import Process, tune
+from .values import Warp, scaled_constraints
 
 # The cost of a fit grows with the cube of this. Noise needs more points to average over.
 MOST_POINTS, MOST_NOISY_POINTS = 100, 160
@@ -18,9 +20,10 @@ NEAR_SHARE = 0.7
 CROWDED_DISTANCE, MOST_CROWDED = 0.02, 8
 # Further constraints are modelled as their maximum.
 MOST_CONSTRAINTS = 4
-RESULTS_BETWEEN_TUNINGS, TUNING_EVALUATIONS = 3, 8
-# Where the warp sets in, in typical values. Noise is alike at all values, which a warp would undo.
-KNEE, NOISY_KNEE = 1.0, 20.0
+# The kernel is tuned again when this share of the results in the model is new.
+STALE_SHARE = 0.06
+# The score grows with the doubt by this power, beyond what the expected improvement gives it.
+CURIOSITY = 0.8
 
 
 @saved
@@ -29,7 +32,7 @@ class Tuning:
     """The kernel parameters, the objective's first. Each tuning starts from the last one's."""
 
     parameters: list[Array] = field(default_factory=list)
-    at_results: int = -RESULTS_BETWEEN_TUNINGS
+    at_results: int = 0
 
 
 def spread_rows(archive: Archive, rows: Rows, centre: Array, most: int, keep_crowded: bool) -> Rows:
@@ -53,22 +56,22 @@ class WideModel:
     def __init__(self, archive: Archive, centre: Array, tuning: Tuning, results: int, noisy: bool) -> None:
         """Updates ``tuning`` when it is due."""
         geometry = self._geometry = archive.geometry
-        self._unordered, self._centre = geometry.choice[geometry.movable], centre
+        self._columns = Columns(geometry.choice[geometry.movable], ~geometry.normal[geometry.movable])
         most = MOST_NOISY_POINTS if noisy else MOST_POINTS
         self.rows = rows = spread_rows(archive, archive.rows(COMPLETE), centre, most, keep_crowded=noisy)
         # An open-ended axis is measured in the distance that the search has travelled along it.
         self._unit = np.maximum(np.ptp(archive.points[rows], axis=0) / 1.5, 1.0)
+        self._origin = np.where(geometry.normal, centre - self._unit / 2, 0.0)
         self._points = self._features(archive.points[rows])
         self._failures = self._features(archive.points[spread_rows(archive, archive.rows(FAILED), centre, most, True)])
 
         losses, constraints = archive.losses[rows], np.arcsinh(scaled_constraints(archive.constraints(rows)))
         if constraints.shape[1] > MOST_CONSTRAINTS:
             constraints = constraints.max(axis=1, keepdims=True)
-        targets = [warped(Scale(losses)(losses), NOISY_KNEE if noisy else KNEE), *constraints.T]
+        targets = [Warp(losses, noisy=noisy)(losses), *constraints.T]
         self._tune(tuning, targets, results, noisy)
-        self._lengths = np.exp(tuning.parameters[0][:-1])
         self._objective, *self._constraints = (
-            process.Process(parameters, self._points, target, self._unordered)
+            Process(self._columns, self._points, target, parameters)
             for parameters, target in zip(tuning.parameters, targets, strict=False)
         )
 
@@ -85,16 +88,15 @@ class WideModel:
             self._objective.anticipate(np.vstack([pending, self._failures]))
 
     def _features(self, points: Array) -> Array:
-        return np.asarray(((points - self._centre) / self._unit)[:, self._geometry.movable])
+        return np.asarray(((points - self._origin) / self._unit)[:, self._geometry.movable])
 
     def _tune(self, tuning: Tuning, targets: list[Array], results: int, noisy: bool) -> None:
-        if results < tuning.at_results + RESULTS_BETWEEN_TUNINGS and len(tuning.parameters) >= len(targets):
+        if results < tuning.at_results + STALE_SHARE * len(self.rows) and len(tuning.parameters) >= len(targets):
             return
-        prior = process.first_guess(len(self._unordered), noisy)
-        starts = tuning.parameters + [prior] * len(targets)
+        starts = [*tuning.parameters, *[None] * len(targets)]
         tuning.at_results = results
         tuning.parameters = [
-            process.tune(start, prior, self._points, target, self._unordered, TUNING_EVALUATIONS)
+            tune(self._columns, self._points, target, start, noisy=noisy)
             for start, target in zip(starts, targets, strict=False)
         ]
 
@@ -107,14 +109,15 @@ class WideModel:
         mean, deviation = self._objective.predict(points)
         if np.isfinite(self._target):
             scores = acquisition.log_expected_improvement(mean, boldness * deviation, self._target)
+            scores += CURIOSITY * np.log(deviation)
         else:
             scores = np.log(deviation)
         for constraint in self._constraints:
             scores += acquisition.log_chance_below_zero(*constraint.predict(points))
         if len(self._failures):
-            lengths = np.minimum(self._lengths, process.typical_length(len(self._lengths)))
+            lengths = np.minimum(self._objective.kernel.lengths, typical_length(points.shape[1]))
             nearest = (
-                process.squared_distances(points, others, lengths, self._unordered).min(axis=1)
+                squared_distances(points, others, lengths, self._columns.unordered).min(axis=1)
                 for others in (self._points, self._failures)
             )
             scores += acquisition.log_chance_of_success(*nearest)

@@ -105,13 +105,13 @@ def test_a_failing_region_is_avoided():
 
 def test_under_noise_points_are_measured_again_and_luck_is_discounted():
     recommended, luckiest, repeats = [], [], 0
-    for seed in range(6):
+    for seed in range(24):
         f, rng = moved(sphere, 2, seed), np.random.default_rng(seed)
         optimizer = search(lambda x, f=f, rng=rng: f(x) + 2 * rng.normal(), [(-5, 5)] * 2, 70, seed, noisy=True)
         recommended.append(f(optimizer.recommend().params))
         luckiest.append(f(optimizer.best.params))
         repeats += 70 - len({tuple(trial.params) for trial in optimizer.trials})
-    assert repeats >= 6 and np.mean(recommended) < 0.7 * np.mean(luckiest)
+    assert repeats >= 24 and np.mean(recommended) < 0.7 * np.mean(luckiest)
 
 
 def test_added_results_are_a_warm_start():

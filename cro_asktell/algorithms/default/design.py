@@ -5,17 +5,14 @@ import numpy as np
 from ...space import Array
 from .problem import Problem
 
-FEWEST_POINTS = 6
-# Without a model the first points only pick a place to start.
-MOST_BLIND_POINTS = 12
+# From here on the wide catalyst chooses better than chance does, whatever the dimension.
+FIRST_POINTS = 5
+# Without a model the first points pick the place to start.
+BLIND_POINTS = 12
 
 
-def design_size(problem: Problem, budget: int | None) -> int:
-    """Enough for a slope along every axis, and more where steps are coarse; but at most a fifth of the budget."""
-    wanted = problem.size + 2 if problem.continuous else min(3 * problem.size, problem.size + 10)
-    if not problem.modelled:
-        wanted = min(wanted, MOST_BLIND_POINTS)
-    return max(FEWEST_POINTS, min(wanted, (budget or 100) // 5))
+def design_size(problem: Problem) -> int:
+    return FIRST_POINTS if problem.modelled else min(max(problem.size + 2, FIRST_POINTS + 1), BLIND_POINTS)
 
 
 def latin_hypercube(problem: Problem, count: int) -> Array:

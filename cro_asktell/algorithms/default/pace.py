@@ -20,9 +20,12 @@ SURVEY_SHARE, HOT_SURVEY_SHARE = 0.5, 0.3
 # On a continuous space its job is to pick the basin, which takes this many results or half the budget. If the end
 # is not known, or there is no model, it keeps a small share after that.
 OPENING, LATE_SURVEY_SHARE = 50, 0.1
-# The survey cools from bold to greedy over this many evaluations, and then heats up again. Coarse axes need more
-# boldness than fine ones, on which the descent does the refining and a bold model only visits the corners.
-CYCLE, GREEDIEST, BOLDEST_IF_FINE, BOLDEST_IF_COARSE = 100, 0.7, 1.1, 3.5
+# The survey cools from bold to greedy over this many evaluations, and then heats up again.
+CYCLE = 100
+# Its boldness at the last evaluation, and how many evaluations ahead double the variance that it allows for.
+GREEDIEST, PAYBACK = 0.6, 8
+# A run without a budget is taken to go on for this share of its length so far.
+UNPLANNED_AHEAD = 0.5
 
 
 def evaluations_left(budget: int | None, spent: int) -> float:
@@ -40,11 +43,11 @@ def survey_share(problem: Problem, basin: Basin, results: int, left: float) -> f
     return LATE_SURVEY_SHARE if left == math.inf or not problem.modelled else 0.0
 
 
-def survey_boldness(problem: Problem, budget: int | None, spent: int) -> float:
+def survey_boldness(budget: int | None, spent: int) -> float:
     """Exploring pays only if evaluations are left to use what it finds, so the last cycle ends with the budget."""
-    boldest = BOLDEST_IF_COARSE + (BOLDEST_IF_FINE - BOLDEST_IF_COARSE) * len(problem.fine) / problem.size
-    share_left = ((budget or 0) - spent - 1) % CYCLE / CYCLE
-    return float(GREEDIEST * (boldest / GREEDIEST) ** share_left)
+    left = evaluations_left(budget, spent)
+    ahead = (left - 1 if left < math.inf else UNPLANNED_AHEAD * spent) % CYCLE
+    return GREEDIEST * math.sqrt(1 + ahead / PAYBACK)
 
 
 def time_for_heat(problem: Problem, basin: Basin, results: int, left: float) -> bool:

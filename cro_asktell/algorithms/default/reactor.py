@@ -43,6 +43,7 @@ LEAVING, LEAVING_PRODUCTS = "leaving", 20
 
 
 class CatalyticReactor(Reactor):
+    STATE_VERSION = 2
     REMEMBERS_POINTS = True
     SAVED = (*Reactor.SAVED, "_design", "_best", "_recent", "_tuning", "_basin", "_surveyed")
 
@@ -64,7 +65,7 @@ class CatalyticReactor(Reactor):
     def founders_needed(self) -> int:
         """Failures count too: until there is a population, nothing steers away from them."""
         failures = len(self.problem.archive.rows(FAILED))
-        return max(POPULATION_RANGE.start, design_size(self.problem, self.budget) - failures)
+        return max(POPULATION_RANGE.start, design_size(self.problem) - failures)
 
     def start_point(self) -> Array:
         if self._design is None:
@@ -137,9 +138,7 @@ class CatalyticReactor(Reactor):
                     self.begin(REMEASUREMENT, self._ranked()[:1], [self._best.point])
                     return
             model.anticipate_pending()
-            found = self._surveyor().catalysed(
-                model, pace.survey_boldness(self.problem, self.budget, self.spent), admits, None
-            )
+            found = self._surveyor().catalysed(model, pace.survey_boldness(self.budget, self.spent), admits, None)
         if found is not None:
             self._surveyed[found[0].kind] = self._surveyed.get(found[0].kind, 0) + 1
             self.begin(found[0].kind, found[0].reactants, [found[1]])

@@ -16,8 +16,9 @@ ON_WALL_PRODUCTS, OTHER_PRODUCTS = 40, 10
 STEP_RANGE = (0.03, 0.4)
 # A smaller step would seldom leave the cell of an integer.
 SMALLEST_STEP_IN_CELLS = 0.7
-# The best few candidates collide again, at halving steps, before one is chosen.
-REFINED, REFINING_ROUNDS, REFINING_PRODUCTS = 3, 2, 20
+# The best few candidates collide again, at shrinking steps, before one is chosen.
+REFINED, REFINING_ROUNDS, REFINING_PRODUCTS = 3, 5, 20
+REFINING_SHRINKAGE = 0.6
 # Without a catalyst: how many products to draw, and how often to try more than an on-wall collision.
 BLIND_PRODUCTS, BLIND_VARIETY = 8, 0.15
 
@@ -108,10 +109,10 @@ class Survey:
         sources = [source for source, products in groups for _ in products]
         candidates = finished(np.vstack([products for _, products in groups]))
         scores = model.score(candidates, boldness)
-        for halvings in range(1, REFINING_ROUNDS + 1):
+        for refinement in range(1, REFINING_ROUNDS + 1):
             distinct = np.unique(-scores, return_index=True)[1]
             parents = np.repeat(distinct[:REFINED], REFINING_PRODUCTS)
-            products = finished(collide(problem, candidates[parents], 0.5**halvings))
+            products = finished(collide(problem, candidates[parents], REFINING_SHRINKAGE**refinement))
             candidates, scores = np.vstack([candidates, products]), np.append(scores, model.score(products, boldness))
             sources += [sources[parent] for parent in parents]
         chosen = first_admitted(candidates, best_first(scores), admits)
