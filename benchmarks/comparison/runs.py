@@ -4,7 +4,7 @@ import contextlib
 import json
 import warnings
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 import cro_asktell
 
 from ..storage import keep, source_digest
-from .solvers import OURS, PEERS, BudgetSpent, Run
+from .solvers import OURS, PEERS, BudgetSpent, Run, package_of
 from .suites import Suite, suites
 
 # The best error is kept after each of this many equal parts of the budget.
@@ -22,15 +22,18 @@ CHECKPOINTS = 20
 
 
 @cache
-def _stamp(ours: bool) -> str:
+def _stamp(solver: str) -> str:
     """Changes with the solver's code."""
-    if not ours:
-        return "-".join(version(package) for package in ("optuna", "nevergrad", "cma"))
-    return source_digest(cro_asktell)[:12]
+    if solver in OURS:
+        return source_digest(cro_asktell)[:12]
+    try:
+        return version(package_of(solver))
+    except PackageNotFoundError:
+        return "not installed"
 
 
 def _path(folder: Path, suite_name: str, solver: str, family: str, run: int) -> Path:
-    return folder / suite_name / f"{solver} {_stamp(solver in OURS)}" / f"{family} {run}.json"
+    return folder / suite_name / f"{solver} {_stamp(solver)}" / f"{family} {run}.json"
 
 
 def _runs(suite: Suite, solver: str) -> range:

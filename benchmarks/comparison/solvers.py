@@ -2,8 +2,10 @@
 
 import contextlib
 import math
+import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
@@ -64,7 +66,7 @@ def _suggest(trial: Any, space: dict[str, Any]) -> Params:
                 params[name] = trial.suggest_categorical(name, dimension.values)
             else:
                 suggest = trial.suggest_int if isinstance(dimension, cro.Int) else trial.suggest_float
-                params[name] = suggest(name, dimension.low, dimension.high)
+                params[name] = suggest(name, dimension.low, dimension.high, log=dimension.log)
     return params
 
 
@@ -85,6 +87,33 @@ def optuna_sampler(name: str, run: Run, batch: int = 1, failure_value: float = m
             value = run.evaluate(params)
             study.tell(trial, failure_value if math.isnan(value) else value)
     return study.best_params if problem.noise else None
+
+
+def smac_facade(run: Run) -> None:
+    import ConfigSpace
+    from smac import HyperparameterOptimizationFacade, Scenario
+
+    space, translated = run.problem.space, ConfigSpace.ConfigurationSpace(seed=run.seed)
+    for name, dimension in space.items():
+        if isinstance(dimension, cro.Choice):
+            translated.add(ConfigSpace.Categorical(name, range(len(dimension.values))))
+        else:
+            kind: Any = ConfigSpace.Integer if isinstance(dimension, cro.Int) else ConfigSpace.Float
+            translated.add(kind(name, (dimension.low, dimension.high), log=dimension.log))
+        for parent, values in (dimension.when or {}).items():
+            positions = [space[parent].values.index(value) for value in values]
+            translated.add(ConfigSpace.InCondition(translated[name], translated[parent], positions))
+
+    def evaluate(config: Any, seed: int = 0) -> float:
+        given = {name: np.asarray(value).item() for name, value in config.items()}
+        return run.evaluate(
+            {name: space[name].values[x] if isinstance(space[name], cro.Choice) else x for name, x in given.items()}
+        )
+
+    with tempfile.TemporaryDirectory() as folder:
+        options: Any = {"n_trials": run.budget, "seed": run.seed, "output_directory": Path(folder)}
+        scenario = Scenario(translated, deterministic=True, **options)
+        HyperparameterOptimizationFacade(scenario, evaluate, logging_level=False).optimize()
 
 
 def nevergrad_optimizer(name: str, run: Run) -> None:
@@ -160,13 +189,24 @@ OURS: dict[str, Solver] = {
     "no kinetic energy": partial(_ablated, _without_kinetic_energy),
     "no decomposition or synthesis": _constants("reactor", POPULATION_RANGE=range(3, 4)),
 }
-PEERS: dict[str, Solver] = {
+PEERS: dict[str, partial[Any]] = {
     "TPE": partial(optuna_sampler, "TPESampler"),
     "TPE, 8 in flight": partial(optuna_sampler, "TPESampler", batch=8),
     "TPE, failures as a bad value": partial(optuna_sampler, "TPESampler", failure_value=1e6),
     "GPSampler": partial(optuna_sampler, "GPSampler"),
+    "SMAC": partial(smac_facade),
     "NgIohTuned": partial(nevergrad_optimizer, "NgIohTuned"),
     "TwoPointsDE": partial(nevergrad_optimizer, "TwoPointsDE"),
     "IPOP-CMA-ES": partial(cma_es, "fmin2"),
     "lq-CMA-ES": partial(cma_es, "fmin_lq_surr2"),
 }
+_PACKAGES: dict[Any, str] = {
+    optuna_sampler: "optuna",
+    smac_facade: "smac",
+    nevergrad_optimizer: "nevergrad",
+    cma_es: "cma",
+}
+
+
+def package_of(peer: str) -> str:
+    return _PACKAGES[PEERS[peer].func]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import cache, partial
 
 from . import problems
+from .models import models
 from .problems import Family
 
 ALL_BBOB = range(1, 25)
@@ -41,7 +42,22 @@ def _bbob(size: int, functions: range | tuple[int, ...] = ALL_BBOB) -> dict[str,
 def suites() -> dict[str, Suite]:
     ablations = [(ablation, "default") for ablation in ABLATIONS]
     edges = [(size, count) for size in (2, 5, 8) for count in (1, 2)]
+    small = [
+        *_against("TPE", "GPSampler", "SMAC"),
+        *(("default, no budget given", peer) for peer in ("TPE", "GPSampler")),
+    ]
+    slow_peers = {"GPSampler": 3, "SMAC": 3}
     return {
+        "models25": Suite("scikit-learn models", models(), 25, 8, small, paired=False, fewer_runs=slow_peers),
+        "models50": Suite(
+            "scikit-learn models",
+            models(),
+            50,
+            8,
+            [*small, *ablations],
+            paired=False,
+            fewer_runs=slow_peers | dict.fromkeys(ABLATIONS, 4),
+        ),
         "tables": Suite(
             "Training tables",
             problems.tables(),
@@ -80,6 +96,9 @@ def suites() -> dict[str, Suite]:
             [*_against("IPOP-CMA-ES"), *ablations],
         ),
         "bbob2": Suite("BBOB, 2 dimensions", _bbob(2), 50, 2, _against("TPE", "lq-CMA-ES")),
+        "bbob20": Suite(
+            "12 of BBOB, 20 dimensions", _bbob(20, (1, 5, 6, 12, *SOME_BBOB)), 400, 2, _against("NgIohTuned")
+        ),
         "bbob30": Suite("8 of BBOB, 30 dimensions", _bbob(30, SOME_BBOB), 600, 1, _against("IPOP-CMA-ES", "lq-CMA-ES")),
         "bbob100": Suite(
             "8 of BBOB, 100 dimensions",
