@@ -10,6 +10,7 @@ from ..chemistry import Reactor
 from .acro import ACRO, ACROReactor
 from .adaptive_collision import AdaptiveCollision, AdaptiveCollisionReactor
 from .default import Catalytic, CatalyticReactor
+from .front import FrontReactor
 from .hpcro import HPCRO, HPCROReactor
 from .mcro import MCRO, MCROReactor
 from .ocro import OCRO, OCROReactor
@@ -61,6 +62,7 @@ def make_reactor(
     options: Algorithm, archive: Archive, rng: np.random.Generator, budget: int | None, noisy: bool
 ) -> Reactor:
     if isinstance(options, Catalytic):
-        return CatalyticReactor(archive, rng, budget, noisy=noisy, catalyst=options.catalyst)
+        kind = FrontReactor if archive.goals.needs_front else CatalyticReactor
+        return kind(archive, rng, budget, noisy=noisy, catalyst=options.catalyst)
     published: Reactor = REACTORS[type(options)](options, archive.geometry, rng, budget)
     return published

@@ -15,4 +15,5 @@ def times_beaten(archive: Archive, rows: list[int]) -> Array:
     rivals = np.union1d(np.arange(start, archive.count), np.array(rows, dtype=int))
     rivals = rivals[(archive.states[rivals] == COMPLETE) & (archive.violations[rivals] == 0)]
     ours, theirs = (archive.goals.losses(archive.measured[each]) for each in (rows, rivals))
-    return np.asarray(beaten_by(ours, theirs).sum(axis=1), dtype=float)
+    # The share that dwindles makes each unbeaten result a new best, which some algorithms remember or count.
+    return np.asarray(beaten_by(ours, theirs).sum(axis=1) + 1 / (1 + archive.count))

@@ -31,6 +31,8 @@ class Archive:
         self._measured = np.empty((0, len(goals.names)))
         self._violations = np.empty(0)
         self._states = np.empty(0, dtype=np.int8)
+        # The models behind ``predict``, for as long as no result changes.
+        self.predictor: Any = None
         self._constraints: dict[int, tuple[float, ...]] = {}
 
     def put(
@@ -41,6 +43,8 @@ class Archive:
             self._points = None if self._points is None else _grown(self._points, rows)
             self._losses, self._measured = _grown(self._losses, rows), _grown(self._measured, rows)
             self._violations, self._states = _grown(self._violations, rows), _grown(self._states, rows)
+        if state == "complete" or (row < self.count and self._states[row] == COMPLETE):
+            self.predictor = None
         self.count = max(self.count, row + 1)
         if self._points is not None:
             self._points[row] = self.geometry.fill(point)

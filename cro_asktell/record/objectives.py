@@ -87,7 +87,8 @@ class Goals:
         self.first = next(iter(self.sought))
         self.direction: Direction = self.sought[self.first].direction or "minimize"
         self.several = len(self.sought) > 1
-        self.has_target = any(each.target is not None for each in self.sought.values())
+        # Whether the results are more to a model than one loss.
+        self.needs_front = self.several or any(each.target is not None for each in self.sought.values())
         # One unnamed number, as without ``objectives``.
         self.plain = self.objectives == {VALUE: Objective(self.direction)}
 

@@ -7,6 +7,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+import moocore
 import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
@@ -46,6 +47,16 @@ ALGORITHMS["no catalyst"] = cro.Catalytic(catalyst=False)
 
 VALUES = st.one_of(st.floats(-100, 100), st.sampled_from([0.0, 1.0, math.nan, math.inf, -math.inf]))
 CONSTRAINTS = st.sampled_from([None, None, None, [-1.0], [0.5], [2.0, -3.0]])
+OBJECTIVES = {
+    "two": {"cost": "minimize", "gain": "maximize"},
+    "mixed": {
+        "gauge": cro.Objective(high=50),
+        "pH": cro.Objective(target=1),
+        "gain": cro.Objective("maximize", low=-80),
+    },
+    "three": dict.fromkeys("abc", "minimize"),
+    "target": {"pH": cro.Objective(target=1)},
+}
 INDEX = st.integers(0, 1000)
 
 
@@ -70,10 +81,15 @@ def inside(params, space):
     return True
 
 
+def loss(goal, value):
+    """Finite, for the oracle's sake."""
+    return max(abs(value - goal.target) if goal.target else value if goal.direction == "minimize" else -value, -1e9)
+
+
 class Study(RuleBasedStateMachine):
-    def __init__(self, algorithm):
+    def __init__(self, algorithm, objectives=None):
         super().__init__()
-        self.algorithm = algorithm
+        self.algorithm, self.objectives = algorithm, objectives
         self.folder = tempfile.TemporaryDirectory()
         self.largest_energy = 1.0
         self.interfered = False
@@ -93,8 +109,17 @@ class Study(RuleBasedStateMachine):
         self.space = SPACES[space]
         self.unique = isinstance(self.algorithm, cro.Catalytic) and not noisy
         options = {"budget": budget, "seed": seed, "direction": direction, "noisy": noisy, "algorithm": self.algorithm}
+        if self.objectives:
+            options |= {"direction": "minimize", "objectives": self.objectives}
         self.resumed, self.unbroken = cro.Optimizer(self.space, **options), cro.Optimizer(self.space, **options)
         self.run_in_turn(head_start)
+
+    def told(self, value):
+        """The objectives disagree, and often tie."""
+        if not self.objectives or value is None:
+            return value
+        others = [round(math.cos(3 * value), 1), round(value % 2, 1)] if math.isfinite(value) else [1.0, 0.0]
+        return dict(zip(self.objectives, [value, *others], strict=False))
 
     def both(self, call):
         result = call(self.resumed)
@@ -128,20 +153,20 @@ class Study(RuleBasedStateMachine):
             if self.resumed.pending:
                 trial = self.resumed.pending[-1]
                 value = sum((value - 0.3) ** 2 for value in trial.params.values() if type(value) in (int, float))
-                self.both(lambda optimizer: optimizer.tell(trial.id, value))  # noqa: B023
+                self.both(lambda optimizer: optimizer.tell(trial.id, self.told(value)))  # noqa: B023
 
     @precondition(lambda self: self.has("pending", "cancelled"))
     @rule(index=INDEX, value=VALUES, constraints=CONSTRAINTS)
     def tell(self, index, value, constraints):
         trial = self.choose(index, "pending", "cancelled")
         for _ in range(2):
-            self.both(lambda optimizer: optimizer.tell(trial, value, constraints=constraints))
+            self.both(lambda optimizer: optimizer.tell(trial, self.told(value), constraints=constraints))
 
     @precondition(lambda self: self.has("pending"))
     @rule(index=INDEX, other=INDEX, value=VALUES)
     def tell_other_params(self, index, other, value):
         trial, params = self.choose(index, "pending"), self.choose(other, "pending", "complete").params
-        self.both(lambda optimizer: optimizer.tell(trial, value, params=params))
+        self.both(lambda optimizer: optimizer.tell(trial, self.told(value), params=params))
 
     @precondition(lambda self: self.has("pending"))
     @rule(index=INDEX, verb=st.sampled_from(["fail", "cancel"]))
@@ -153,7 +178,7 @@ class Study(RuleBasedStateMachine):
     @rule(index=INDEX, value=VALUES)
     def overwrite(self, index, value):
         trial, self.interfered = self.choose(index, "complete", "failed"), True
-        self.both(lambda optimizer: optimizer.tell(trial, value, overwrite=True))
+        self.both(lambda optimizer: optimizer.tell(trial, self.told(value), overwrite=True))
 
     @precondition(lambda self: self.has("complete", "failed"))
     @rule(index=INDEX)
@@ -178,7 +203,7 @@ class Study(RuleBasedStateMachine):
     @rule(seed=INDEX, value=st.none() | VALUES)
     def add(self, seed, value):
         params, self.interfered = cro.Optimizer(self.space, seed=seed, algorithm="rccro1").ask().params, True
-        self.both(lambda optimizer: optimizer.add(params, value))
+        self.both(lambda optimizer: optimizer.add(params, self.told(value)))
 
     @rule(seed=INDEX, count=st.integers(0, 5))
     def enqueue(self, seed, count):
@@ -218,9 +243,33 @@ class Study(RuleBasedStateMachine):
         assert abs(math.fsum(parts)) <= 1e-12 * self.largest_energy
         assert now["buffer"] >= 0
         assert all(molecule.kinetic >= 0 for molecule in self.resumed._engine.search.vessel.molecules.values())
-        if type(self.algorithm) in (cro.RCCRO, cro.AdaptiveCollision) and not self.interfered:
+        if type(self.algorithm) in (cro.RCCRO, cro.AdaptiveCollision) and not (self.interfered or self.objectives):
             assert set(now["booked"]) <= {"start"}
 
+    @invariant()
+    def front_is_the_oracle_s(self):
+        front, goals = self.both(lambda optimizer: optimizer.front), self.resumed.objectives
+        feasible = [
+            trial
+            for trial in self.resumed.trials
+            if trial.state == "complete"
+            and max(trial.constraints or [0]) <= 0
+            and all(
+                (goal.low or -math.inf) <= trial.values[name] <= (goal.high or math.inf) for name, goal in goals.items()
+            )
+        ]
+        assert feasible == [trial for trial in self.resumed.trials if trial.feasible]
+        sought = {name: goal for name, goal in goals.items() if goal.direction or goal.target}
+        rows = {trial.id: [loss(goal, trial.values[name]) for name, goal in sought.items()] for trial in feasible}
+        if len(sought) == 1 or not rows:
+            assert [trial.id for trial in front] == sorted(rows, key=rows.get)[:1]
+            return
+        kept = moocore.is_nondominated(list(rows.values()), keep_weakly=True)
+        assert {trial.id for trial in front} == {trial_id for trial_id, keep in zip(rows, kept, strict=True) if keep}
+        assert [rows[trial.id][0] for trial in front] == sorted(rows[trial.id][0] for trial in front)
+        assert self.both(lambda optimizer: optimizer.best) in front
+
+    @precondition(lambda self: not self.objectives)
     @invariant()
     def best_is_the_best_completed_trial(self):
         sign = 1 if self.resumed.direction == "minimize" else -1
@@ -240,12 +289,19 @@ class Study(RuleBasedStateMachine):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", ALGORITHMS)
-def test_any_order_of_calls(name):
+@pytest.mark.parametrize(
+    ("name", "goals"),
+    [
+        *((name, None) for name in ALGORITHMS),
+        *(("catalytic", goals) for goals in OBJECTIVES),
+        *((name, "mixed") for name in ("no catalyst", "rccro1", "acro", "hp-cro", "ocro", "mcro")),
+    ],
+)
+def test_any_order_of_calls(name, goals):
     run_state_machine_as_test(
-        lambda: Study(ALGORITHMS[name]),
+        lambda: Study(ALGORITHMS[name], OBJECTIVES.get(goals)),
         settings=settings(
-            max_examples=20 if name == "catalytic" else 10,
+            max_examples=5 if goals else 20 if name == "catalytic" else 10,
             stateful_step_count=40,
             derandomize=True,
             database=None,
