@@ -10,6 +10,7 @@ from .driver import Result, maximize, minimize, optimize
 from .errors import CheckpointError, SpaceExhausted
 from .optimizer import Optimizer, open_study
 from .record import Objective, Trial
+from .sheets.api import tell_table, to_frame
 from .space import Choice, Float, Int, Normal
 
 __version__ = "0.1.0"
@@ -36,4 +37,6 @@ __all__ = [
     "minimize",
     "open_study",
     "optimize",
+    "tell_table",
+    "to_frame",
 ]

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import click
@@ -11,19 +11,19 @@ from .. import __version__, storage
 from .. import plot as pictures
 from ..algorithms import NAMED
 from ..optimizer import Optimizer
-from ..record import Goals, Trial, in_words
+from ..record import Goals, in_words
+from ..sheets.columns import NOTES
 from ..sheets.numbers import NumberReader, looks_like_number
 from ..sheets.wording import counted
-from ..sheets.writing import SheetStyle, write_sheet
 from ..space import Space
 from . import output
+from .listing import Listing, listing_options
 from .messages import say, translated, warn
-from .options import Commands, changing, format_option, locking, reading, sheet_options, study_argument
+from .options import Commands, changing, format_option, locking, reading, study_argument, table_options
 from .output import emit
 
 MOST_ASKED = 10_000
 MOST_WORKERS = 1_000
-_MOST_NOTES = 20
 _PICTURE_ENDINGS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
 _BUDGET = click.IntRange(1, 10**15)
 
@@ -81,34 +81,19 @@ def init(
     say(f"Created {study} with {counted(len(dimensions), 'parameter')}, to {goal}.")
 
 
-def _listing(
-    optimizer: Optimizer,
-    trials: Sequence[Trial],
-    form: str,
-    style: SheetStyle,
-    as_json: Callable[[Trial], dict[str, Any]] = output.as_task,
-) -> bytes:
-    if form == "csv":
-        return write_sheet(optimizer, trials, style)
-    if style != SheetStyle():
-        raise click.UsageError("--decimal and --encoding need --format csv.")
-    return output.json_lines(map(as_json, trials))
-
-
 @main.command()
 @study_argument
 @click.option("-n", "count", type=click.IntRange(1, MOST_ASKED), default=1, metavar="N", help="How many trials.")
-@format_option("json", "csv")
-@sheet_options
-def ask(study: str, count: int, form: str, style: SheetStyle) -> None:
+@listing_options("json", "csv", "xlsx")
+def ask(study: str, count: int, listing: Listing) -> None:
     """Hand out trials to evaluate, as JSON Lines or as a sheet."""
     with changing(study) as optimizer:
         allowed, trials = optimizer.remaining, optimizer.ask_many(count)
         if not trials:
             raise ValueError("the space is exhausted: every one of its points is finished or pending")
-        listing = _listing(optimizer, trials, form, style)
+        content = listing.content(optimizer, trials)
     try:
-        emit(listing)
+        listing.deliver(content)
     except OSError:
         warn(f"the trials could not be written out; 'cro-asktell pending {study}' lists them again")
         raise
@@ -120,18 +105,17 @@ def ask(study: str, count: int, form: str, style: SheetStyle) -> None:
 
 @main.command()
 @study_argument
-@format_option("json", "csv")
-@sheet_options
-def pending(study: str, form: str, style: SheetStyle) -> None:
+@listing_options("json", "csv", "xlsx")
+def pending(study: str, listing: Listing) -> None:
     """List again the trials that await a result."""
     optimizer = reading(study)
-    emit(_listing(optimizer, optimizer.pending, form, style))
+    listing.deliver(listing.content(optimizer, optimizer.pending))
 
 
 # Unknown options are let through as arguments, so that a negative value needs no "--" in front.
 @main.command(context_settings={"ignore_unknown_options": True})
 @click.argument("words", nargs=-1, metavar="STUDY [ID VALUE...]")
-@click.option("--csv", "sheet", metavar="FILE", help="A filled-in sheet, instead of ID and VALUE; - is standard input.")
+@click.option("--csv", "sheet", metavar="FILE", help="A CSV file or an .xlsx workbook; - is standard input.")
 @click.option("--constraint", "constraints", multiple=True, metavar="X", help="Met if <= 0. Once for each constraint.")
 @click.option("--overwrite", is_flag=True, help="Correct results that were told before.")
 @click.option(
@@ -140,16 +124,22 @@ def pending(study: str, form: str, style: SheetStyle) -> None:
     default="check",
     help="A sheet's ids: checked against its settings, taken on trust, or your own numbering.",
 )
-@sheet_options
+@table_options
 def tell(
-    words: Sequence[str], sheet: str | None, constraints: Sequence[str], overwrite: bool, ids: Any, style: SheetStyle
+    words: Sequence[str],
+    sheet: str | None,
+    constraints: Sequence[str],
+    overwrite: bool,
+    ids: Any,
+    hints: dict[str, Any],
 ) -> None:
     """Report one result, or a sheet of them.
 
     With objectives, give NAME=VALUE for each. A VALUE of "failed" or "nan" fails the trial. A sheet is recorded
     whole or not at all, and may be told again as more of it is filled in.
     """
-    from ..sheets import files, results, rows, table, telling
+    from ..sheets import results, rows, telling
+    from ..sheets.source import Source
 
     for word in words:
         if word.startswith("--") or (word.startswith("-") and word[1:2].isalpha() and not looks_like_number(word)):
@@ -159,14 +149,16 @@ def tell(
     if sheet is not None:
         if constraints:
             raise click.UsageError("A sheet gives its constraints in the columns constraint_1, constraint_2, ...")
-        content = files.read_bytes(sheet, table.MOST_MEGABYTES)
+        source = Source.at(sheet, **hints)
         with changing(words[0]) as optimizer:
-            receipt = telling.tell_sheet(optimizer, files.name_of(sheet), content, style, overwrite, ids)
+            receipt = telling.tell_sheet(optimizer, source, overwrite, ids)
         summary = receipt.summary()
     else:
+        if hints["renamed"] or hints["worksheet"]:
+            raise click.UsageError("--column and --sheet need --csv FILE.")
         if not (words[1].isdecimal() and len(words[1]) < 20):
             raise click.UsageError(f"ID must be a trial's number, not {words[1]!r}.")
-        trial_id, numbers, receipt = int(words[1]), NumberReader(style.mark), telling.Receipt()
+        trial_id, numbers, receipt = int(words[1]), NumberReader(hints["mark"]), telling.Receipt()
         measured = [results.read_constraint(text, numbers) for text in constraints]
         with changing(words[0]) as optimizer:
             if (goals := Goals(optimizer.objectives)).plain and len(words) > 3:
@@ -177,11 +169,8 @@ def tell(
             telling.tell_one(optimizer, result, overwrite, receipt)
         (outcome,), told = receipt.counts, optimizer.trial(trial_id).values
         summary = f"Trial {trial_id} failed." if told is None else f"Trial {trial_id} {outcome}: {in_words(told)}"
-    for title, notes in (("Edited in", receipt.edits), ("Note:", receipt.notes), ("Warning:", receipt.warnings)):
-        for note in notes[:_MOST_NOTES]:
-            say(f"{title} {translated(note)}")
-        if len(notes) > _MOST_NOTES:
-            say(f"... and {len(notes) - _MOST_NOTES:,} more.")
+    for remark in receipt.remarks():
+        say(translated(remark))
     say(summary)
 
 
@@ -288,23 +277,27 @@ def best(study: str) -> None:
 
 @main.command()
 @study_argument
-@format_option("json", "csv")
-@sheet_options
-def front(study: str, form: str, style: SheetStyle) -> None:
+@listing_options("json", "csv", "xlsx")
+def front(study: str, listing: Listing) -> None:
     """List the feasible trials that no other beats in every objective."""
     optimizer = reading(study)
-    emit(_listing(optimizer, optimizer.front, form, style, output.as_result))
+    listing.deliver(listing.content(optimizer, optimizer.front, output.as_result))
     if optimizer.best is None or not optimizer.best.feasible:
         warn("no trial has a result that is feasible yet")
 
 
 @main.command()
 @study_argument
-@sheet_options
-def export(study: str, style: SheetStyle) -> None:
-    """Print every trial as CSV."""
+@listing_options("csv", "xlsx")
+def export(study: str, listing: Listing) -> None:
+    """Write every trial as CSV or as a workbook."""
     optimizer = reading(study)
-    emit(write_sheet(optimizer, optimizer.trials, style, with_notes=True))
+    # Programs read this column from standard output. A chemist would take its "synthesis" for their own.
+    with_steps = listing.form == "csv" and listing.path is None
+    notes = [note for note in NOTES if with_steps or note != "reaction"]
+    listing.deliver(listing.content(optimizer, optimizer.trials, notes=notes))
+    if with_steps:
+        say("Note: the column 'reaction' is the search's own step, not your chemistry; -o FILE leaves it out.")
 
 
 @main.command()

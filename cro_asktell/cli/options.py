@@ -5,8 +5,9 @@ import functools
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from typing import Any
 
 import click
@@ -122,6 +123,37 @@ def sheet_options(command: Callable[..., None]) -> Callable[..., None]:
         command(style=SheetStyle(MARKS.get(decimal or ""), encoding), **others)
 
     return with_style
+
+
+def _renamed(context: click.Context, parameter: click.Parameter, words: Sequence[str]) -> dict[str, str]:
+    renamed: dict[str, str] = {}
+    for word in words:
+        header, sign, name = word.rpartition("=")
+        if not sign or not header.strip():
+            raise click.BadParameter(f"{word!r} must be HEADER=NAME, as in 'Yield (%)=value'.")
+        if renamed.setdefault(header.strip(), name.strip()) != name.strip():
+            raise click.BadParameter(f"{header!r} is given two names.")
+    return renamed
+
+
+def table_options(command: Callable[..., None]) -> Callable[..., None]:
+    """For a table that is read. Passes them on as ``hints``, the keywords of a ``Source``."""
+
+    @click.option(
+        "--column",
+        "renamed",
+        multiple=True,
+        callback=_renamed,
+        metavar="HEADER=NAME",
+        help="Read the column HEADER as NAME; with no NAME, ignore it.",
+    )
+    @click.option("--sheet", "worksheet", metavar="NAME", help="The worksheet, if several have the study's columns.")
+    @sheet_options
+    @functools.wraps(command)
+    def with_hints(renamed: dict[str, str], worksheet: str | None, style: SheetStyle, **others: Any) -> None:
+        command(hints={"renamed": renamed, "worksheet": worksheet, **asdict(style)}, **others)
+
+    return with_hints
 
 
 def format_option(*forms: str) -> Callable[[Callable[..., None]], Callable[..., None]]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .files import fold, tidy
+from .grid import Text
 from .numbers import NumberReader, looks_like_number
 from .wording import shortened, suggestion
 
@@ -42,7 +43,7 @@ def plain(value: Any) -> Any:
 
 def bare_text(value: Any) -> str:
     simple = plain(value)
-    return simple if isinstance(simple, str) else json.dumps(simple, ensure_ascii=False)
+    return simple if isinstance(simple, str) else json.dumps(simple, ensure_ascii=False, default=repr)
 
 
 def protected(text: str) -> str:
@@ -85,6 +86,7 @@ class ChoiceReader:
         # The cells that were read as a choice in another letter case.
         self.recased: dict[str, str] = {}
         self._written = {to_cell(value): position for position, value in enumerate(values)}
+        self._texts = {value: position for position, value in enumerate(values) if isinstance(value, str)}
         self._loosely: dict[tuple[str, Any], list[int]] = {}
         for position, value in enumerate(values):
             for key in {("text", bare_text(value)), ("folded", fold(bare_text(value))), _meaning(value)}:
@@ -94,6 +96,8 @@ class ChoiceReader:
         """Where the cell fits several choices, the one that was ``asked`` is no edit, so it wins."""
         if asked is not None and cell == bare_text(self._values[asked]) and not cell.startswith("'"):
             return asked
+        if isinstance(cell, Text) and cell in self._texts:
+            return self._texts[cell]
         if asked is not None and cell not in self._written and _WORDS.get(fold(cell), cell) is self._values[asked]:
             return asked
         if cell in self._written and not (asked is not None and self._equal_numbers(self._written[cell], asked)):
@@ -116,7 +120,7 @@ class ChoiceReader:
                 f"{shortened(text)!r} is not a choice, and letter case may matter here; "
                 f"if you mean {shortened(value)!r}, write it like that"
             )
-        self.recased[text] = value
+        self.recased[str(text)] = value
         return position
 
     def _equal_numbers(self, first: int, second: int) -> bool:
@@ -148,4 +152,8 @@ class ChoiceReader:
 
 
 def _meaning(value: Any) -> tuple[str, Any]:
-    return ("number", float(value)) if is_number(value) else ("json", json.dumps(plain(value), sort_keys=True))
+    return (
+        ("number", float(value))
+        if is_number(value)
+        else ("json", json.dumps(plain(value), sort_keys=True, default=repr))
+    )

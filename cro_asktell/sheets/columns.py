@@ -21,14 +21,14 @@ class Column(NamedTuple):
 ID, STATE = Column("id"), Column("state")
 
 
-def _loose(header: str) -> str:
+def loose(header: str) -> str:
     return re.sub(r"[\s_'-]+", "", fold(header))
 
 
 def _reserved(header: str) -> Column | None:
-    if numbered := re.fullmatch(r"constraint([0-9]{1,4})?", loose := _loose(header)):
+    if numbered := re.fullmatch(r"constraint([0-9]{1,4})?", text := loose(header)):
         return Column("constraint", int(numbered[1] or 1))
-    return ID if loose == "id" else None
+    return ID if text == "id" else None
 
 
 def labels(space: Space) -> dict[Any, str]:
@@ -51,15 +51,17 @@ class Columns:
 
         for column in self.results:
             add(column, column.key, "values", False)
-        results = set(map(_loose, self._headers.values()))
+        results = set(map(loose, self._headers.values()))
         for name, label in labels(space).items():
-            add(Column("parameter", name), label, "params", _loose(label) in results)
+            add(Column("parameter", name), label, "params", loose(label) in results)
         # Of the parameters, by name.
         self.headers = {column.key: header for column, header in self._headers.items() if column.kind == "parameter"}
+        self.parameters = [Column("parameter", name) for name in self.headers]
+        self.named = [*self.parameters, *self.results]
         self._exact = {text: column for column, header in self._headers.items() for text in (header, protected(header))}
         self._loosely: dict[str, list[Column]] = {}
         for column, header in self._headers.items():
-            self._loosely.setdefault(_loose(header), []).append(column)
+            self._loosely.setdefault(loose(header), []).append(column)
 
     def candidates(self, header: str) -> list[Column]:
         """Several where names differ only in case, and the header is none of them exactly."""
@@ -70,7 +72,7 @@ class Columns:
             return [column]
         if header.strip() in NOTES or not header.strip():
             return []
-        return self._loosely.get(_loose(header), [])
+        return self._loosely.get(loose(header), [])
 
     def header(self, column: Column) -> str:
         return f"constraint_{column.key}" if column.kind == "constraint" else self._headers.get(column, column.kind)

@@ -19,7 +19,7 @@ _CODE_PAGES = (
     *(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 1258, 874, 932, 936, 949, 950)),
     *("mac-roman", "cp850", "cp437"),
 )
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+ZIP_MARK, _OLD_OFFICE_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def name_of(path: str) -> str:
@@ -36,13 +36,15 @@ def read_bytes(path: str, megabytes: int) -> bytes:
             content = file.read(limit + 1)
     if len(content) > limit:
         raise ValueError(f"{name_of(path)} is larger than the limit of {megabytes} MB")
-    if content.startswith(_WORKBOOK_MARKS):
-        raise ValueError(f"{name_of(path)} is a workbook or an archive, not text; save it as CSV")
     return content
 
 
 def decode(path: str, content: bytes, encoding: str | None = None) -> str | None:
     """``None`` for a code page that is not named: the bytes alone do not say which it is."""
+    if content.startswith(ZIP_MARK):
+        raise ValueError(f"{path} is a workbook or an archive, not text")
+    if content.startswith(_OLD_OFFICE_MARK):
+        raise ValueError(f"{path} is an old .xls workbook, or has a password; save it as CSV, or as a plain .xlsx")
     known = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
     if known is None and (head := content[:1000]).count(0) > len(head) / 4:
         known = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"

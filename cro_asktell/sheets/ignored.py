@@ -12,6 +12,10 @@ _LIKE_A_RESULT = re.compile(
 )
 
 
+def is_like_a_result(header: str) -> bool:
+    return bool(_LIKE_A_RESULT.search(fold(header)))
+
+
 @dataclass
 class Ignored:
     header: str
@@ -20,7 +24,7 @@ class Ignored:
     has_numbers: bool = False
 
     def see(self, cell: str) -> None:
-        self.has_numbers = self.has_numbers or looks_like_number(cell)
+        self.has_numbers = self.has_numbers or looks_like_number(cell.rstrip("% "))
 
 
 def remarks(columns: list[Ignored]) -> tuple[list[str], list[str]]:
@@ -29,7 +33,7 @@ def remarks(columns: list[Ignored]) -> tuple[list[str], list[str]]:
     for column in columns:
         if (name := fold(column.header)).startswith("constr"):
             warnings.append(f"the column {column.header!r} is ignored; constraints go in constraint_1, constraint_2")
-        elif column.has_numbers and (not name or _LIKE_A_RESULT.search(name)):
+        elif column.has_numbers and (not name or is_like_a_result(name)):
             which = f"the column {shortened(column.header)!r}" if name else "a column with no header"
             warnings.append(f"{which} looks like a result, but is ignored; a repeated measurement needs its own row")
         elif column.has_numbers:

@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from .files import fold
+from .grid import Stored
 from .wording import shortened
 
 MARKS = {"point": ".", "comma": ","}
@@ -57,6 +58,8 @@ class Number(NamedTuple):
 
 def _readings(text: str) -> dict[str, Decimal]:
     """The number under each decimal mark that makes sense of the text."""
+    if isinstance(text, Stored):
+        return {} if text.endswith("%") else dict.fromkeys(_FORMS, Decimal(text))
     plain = fold(text[: _LONGEST_NUMBER + 1]).translate(_TYPOGRAPHY).removeprefix("'")
     if _WORDS.fullmatch(plain):
         return dict.fromkeys(_FORMS, Decimal(plain))
@@ -71,6 +74,12 @@ def _readings(text: str) -> dict[str, Decimal]:
 
 def looks_like_number(text: str) -> bool:
     return bool(_readings(text))
+
+
+def rough_value(text: str) -> float | None:
+    """For judging a column's scale: the smaller, where the decimal mark is in doubt."""
+    values = [value for value in map(float, _readings(text).values()) if math.isfinite(value)]
+    return min(values, key=abs, default=None)
 
 
 class Habits(NamedTuple):

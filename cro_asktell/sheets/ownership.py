@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from ..space.axes import Axis, ChoiceAxis
+from ..space.matching import same
 
 # How much likelier a cell is under one of our ids than under a stranger's. Most cells are left as they were asked,
 # and most edits are small.
@@ -20,7 +21,7 @@ def evidence(axis: Axis, asked: Any, used: Any, *, given: bool) -> float:
     if not given:
         return math.log(_LEFT_OUT)
     distance = abs(axis.encode(used)[0] - axis.encode(asked)[0])
-    if distance == 0:
+    if distance == 0 or same(asked, used):
         return math.log(min(max(0.9 * axis.size, 1.0), _MOST_IF_KEPT))
     near = () if isinstance(axis, ChoiceAxis) else _BY_DISTANCE
     return math.log(next((ratio for share, ratio in near if distance <= share), _CHANGED))

@@ -8,16 +8,19 @@ from ..record import Goals, Trial
 from ..space.axes import ChoiceAxis, GridAxis
 from ..space.matching import same
 from ..space.space import Space, entries
-from .cells import ChoiceReader, bare_text, is_number
+from .cells import ChoiceReader, bare_text, is_number, to_cell
+from .clutter import is_placeholder
 from .columns import ID, STATE, Column, Columns
 from .files import fold
 from .ignored import remarks
-from .numbers import Habits, NumberReader, looks_like_number
+from .numbers import looks_like_number
 from .ownership import evidence, is_enough
+from .quantities import number_readers
 from .results import Result, read_constraint, read_value
+from .settable import Settable
 from .settings import Crowding, is_rounding, read_parameter
 from .table import Row, Table
-from .wording import Problems, shortened
+from .wording import Problems, listed_rows, shortened
 
 _NOT_OUR_ID = "leave it empty for an earlier result, or pass --ids ignore"
 
@@ -37,7 +40,8 @@ class SheetReader:
         self._optimizer, self._table, self._overwrite, self._problems = optimizer, table, overwrite, problems
         self._space = Space(optimizer.space)
         self._columns, self._goals = Columns(self._space, optimizer.objectives), Goals(optimizer.objectives)
-        self._numbers = self._number_readers(mark)
+        self._numbers = number_readers(table, self._space, self._columns, mark, self._known_numbers)
+        self._settable = Settable(optimizer) if table.delimiter is None else None
         self._choices = {
             name: ChoiceReader(axis.values, self._numbers[Column("parameter", name)])
             for name, axis in self._space.axis_of.items()
@@ -45,22 +49,18 @@ class SheetReader:
         }
         self._crowding = Crowding(optimizer, self._space)
         self.unfilled = 0
+        self._remarks: list[int] = []
         self.notes: list[str] = []
         self.warnings: list[str] = []
         # For each row with an id, how well its settings bear that out.
         self._evidence: list[tuple[float, Result]] = []
 
-    def _number_readers(self, mark: str | None) -> dict[Column, NumberReader]:
-        """A column's own cells say most: values may have been typed in another style than the parameters have."""
-        habits = {}
-        for column in self._table.columns:
-            axis = self._space.axis_of[column.key] if column.kind == "parameter" else None
-            is_text = isinstance(axis, ChoiceAxis) and not any(map(is_number, axis.values))
-            habits[column] = Habits.of(() if is_text else {row.cells.get(column, "") for row in self._table.rows})
-        marks = frozenset().union(*(each.marks for each in habits.values()))
-        groups = any(each.groups_thousands for each in habits.values())
-        usual = "," if self._table.delimiter == ";" else "."
-        return {column: NumberReader(mark, Habits(own.marks or marks, groups), usual) for column, own in habits.items()}
+    def _known_numbers(self, column: Column) -> list[float]:
+        if column.kind != "value":
+            return []
+        objective = self._goals.objectives[column.key]
+        told = [trial.values[column.key] for trial in self._optimizer.trials if trial.values]
+        return [each for each in (objective.low, objective.high, objective.target, *told) if each is not None]
 
     def results(self) -> list[Result]:
         table = self._table
@@ -70,9 +70,12 @@ class SheetReader:
                 f"the sheet has no column for {shortened(', '.join(lacking))}, "
                 f"and these columns are ignored: {shortened(', '.join(ignored))}"
             )
-        self.notes, warnings = remarks(list(table.ignored.values()))
-        self.warnings += [*warnings, *(f"the column {a!r} is read as {b!r}" for a, b in table.recased.items())]
+        notes, warnings = remarks(list(table.ignored.values()))
+        self.notes += [*table.notes, *notes]
+        self.warnings += [*warnings, *table.warnings]
         results = [result for row in table.rows if (result := self._result(row)) is not None]
+        if self._remarks:
+            self.notes.append(f"{listed_rows(self._remarks)}: skipped, with no trial's id, setting or result")
         for reader in self._choices.values():
             self.notes += [f"{cell!r} is read as {choice!r}" for cell, choice in reader.recased.items()]
         return results
@@ -99,7 +102,8 @@ class SheetReader:
     def _result(self, row: Row) -> Result | None:
         cells = row.cells
         if not cells or (set(cells) == {ID} and not looks_like_number(cells[ID])):
-            return None  # a remark between the rows
+            self._remarks.append(row.number)
+            return None
         known = len(self._problems.found)
         result, record = Result(f"row {row.number}", None, self._goals), None
         if ID in cells:
@@ -170,39 +174,60 @@ class SheetReader:
     def _read_parameters(self, row: Row, result: Result, record: Trial | None) -> None:
         asked = entries(record.params) if record else {}
         settled = record is not None and record.state in ("complete", "failed") and not self._overwrite
-        used = dict(asked)
+        # What a workbook showed for a proposal was used, and is no edit.
+        offered = self._settable.params(record) if self._settable and record and not settled else {}
+        used, placeholders = dict(asked), []
         for column, cell in row.cells.items():
             if column.kind != "parameter":
                 continue
             name, axis = column.key, self._space.axis_of[column.key]
+            if is_placeholder(cell) and not self._table.is_choice(column, cell):
+                placeholders.append(column)
+                continue
             with self._at(row, column):
-                if isinstance(axis, ChoiceAxis):
-                    was = axis.lookup.find(asked[name]) if name in asked else None
-                    used[name] = axis.values[self._choices[name].position(cell, was)]
+                if name in self._choices:
+                    used[name] = self._choice(name, cell, asked)
                     continue
                 expected = asked[name] if is_number(asked.get(name)) else None
                 result.shown[name] = number = read_parameter(axis, cell, self._numbers[column], expected)
                 rounded = expected is not None and is_rounding(axis, number, expected, settled)
-                if not rounded or (not settled and self._crowding.matters(record, name, number)):
+                is_offered = number.value == offered.get(name) != expected
+                if is_offered or not rounded or (not settled and self._crowding.matters(record, name, number)):
                     whole = isinstance(axis, GridAxis) and axis.whole and number.value.is_integer()
                     used[name] = int(number.shown) if whole else number.value
+        unedited = {name: value for name, value in offered.items() if name in used and same(used[name], value)}
         if record is not None:
-            self._weigh(row, result, asked, used)
-        if record is not None and same(used, dict(asked)):
+            self._weigh(row, result, {**asked, **unedited}, used)
+        if record is not None and not placeholders and same(used, dict(asked)):
             return
+        inactive = [self._space.names[i] for i in self._space.conditions.inactive(self._space.encode(used)[0].tolist())]
+        for column in placeholders:
+            if column.key not in inactive:
+                with self._at(row, column):
+                    raise ValueError(f"{row.cells[column].strip()!r} is no setting; write the one that was used")
         # An edit to a parent switches its children off, unless the row gives them a new value.
-        for index in self._space.conditions.inactive(self._space.encode(used)[0].tolist()):
-            name = self._space.names[index]
+        for name in inactive:
             if name in asked and same(used[name], asked[name]):
                 del used[name]
+        if record is not None and same(used, dict(asked)):
+            return
         result.params = {name: used[name] for name in self._space.names if name in used}
         if record is not None:
+            before = {**asked, **offered}
             result.edits = [
-                f"{self._columns.headers[name]} {bare_text(asked[name]) if name in asked else 'unused'}, "
+                f"{self._columns.headers[name]} {bare_text(before[name]) if name in before else 'unused'}, "
                 f"now {bare_text(value)}"
                 for name, value in result.params.items()
-                if name not in asked or not same(value, asked[name])
+                if name not in unedited and (name not in asked or not same(value, asked[name]))
             ]
+
+    def _choice(self, name: Any, cell: str, asked: Mapping[Any, Any]) -> Any:
+        axis = self._space.axis_of[name]
+        assert isinstance(axis, ChoiceAxis)
+        was = axis.lookup.find(asked[name]) if name in asked else None
+        if name in asked and was is None and cell.strip() in (bare_text(asked[name]), to_cell(asked[name])):
+            return asked[name]  # a choice that the space has lost since
+        return axis.values[self._choices[name].position(cell, was)]
 
     def _weigh(self, row: Row, result: Result, asked: Mapping[Any, Any], used: dict[Any, Any]) -> None:
         weight = 0.0
@@ -221,4 +246,6 @@ class SheetReader:
                 raise ValueError("it has a value, but neither an id nor parameters")
             if lacking := [name for name in missing if not space.named or not self._has_column(name)]:
                 headers = ", ".join(repr(self._columns.headers[name]) for name in lacking)
-                raise ValueError(f"a row with no id needs the column {shortened(headers)}")
+                raise ValueError(
+                    f"a row with no id needs the column {shortened(headers)}; --column maps another header"
+                )

@@ -1,6 +1,5 @@
 """Recording results in a study: all of them, or none."""
 
-import re
 import warnings
 from collections import Counter
 from dataclasses import dataclass, field, replace
@@ -9,16 +8,19 @@ from typing import Literal, TypeAlias
 from ..optimizer import Optimizer
 from ..record import Trial
 from ..space import Space
+from . import clutter
 from .columns import Columns
 from .earlier import EarlierRows, Placement, was_withdrawn
+from .headers import Headers
 from .results import Result
 from .rows import SheetReader, find_trial
+from .source import Source
 from .table import read_table
 from .wording import Problems, counted
-from .writing import SheetStyle
 
 # Whether a sheet's ids are checked against its settings, taken on trust, or someone else's.
 Ids: TypeAlias = Literal["check", "trust", "ignore"]
+_MOST_LINES = 20
 
 
 @dataclass
@@ -33,6 +35,21 @@ class Receipt:
     def summary(self) -> str:
         parts = [f"{count:,} {what}" for what, count in self.counts.items() if count]
         return f"{counted(self.counts.total(), 'row')}{': ' if parts else ''}{', '.join(parts)}."
+
+    def lines(self, kind: str, title: str = "") -> list[str]:
+        entries = getattr(self, kind)
+        more = [f"... and {len(entries) - _MOST_LINES:,} more."] if len(entries) > _MOST_LINES else []
+        return [*(f"{title}{entry}" for entry in entries[:_MOST_LINES]), *more]
+
+    def remarks(self) -> list[str]:
+        return [
+            *self.lines("edits", "Edited in "),
+            *self.lines("notes", "Note: "),
+            *self.lines("warnings", "Warning: "),
+        ]
+
+    def __str__(self) -> str:
+        return "\n".join([*self.remarks(), self.summary()])
 
 
 def tell_one(optimizer: Optimizer, result: Result, overwrite: bool, receipt: Receipt) -> None:
@@ -108,13 +125,12 @@ def _tell_placed(optimizer: Optimizer, placement: Placement, overwrite: bool, re
         receipt.notes.append(f"{result.place} has no id, and is taken for trial {trial.id}, whose settings it has")
 
 
-def tell_sheet(
-    optimizer: Optimizer, path: str, content: bytes, style: SheetStyle, overwrite: bool, ids: Ids
-) -> Receipt:
-    problems, receipt = Problems(), Receipt()
+def tell_sheet(optimizer: Optimizer, source: Source, overwrite: bool, ids: Ids) -> Receipt:
+    problems, receipt, path = Problems(), Receipt(), source.name
     columns = Columns(space := Space(optimizer.space), optimizer.objectives)
-    table = read_table(path, content, style.encoding, space, columns, problems, with_ids=ids != "ignore")
-    reader = SheetReader(optimizer, table, style.mark, overwrite, problems)
+    table = read_table(source, space, Headers(columns, source.renamed), problems, with_ids=ids != "ignore")
+    clutter.clear(table, columns, problems)
+    reader = SheetReader(optimizer, table, source.mark, overwrite, problems)
     results = reader.results()
     if ids == "check" and (doubt := reader.doubt_about_ids()):
         raise ValueError(
@@ -133,7 +149,7 @@ def tell_sheet(
         for placement in EarlierRows(optimizer, first_rows, overwrite).place(unnumbered):
             with problems.at(placement.result.place):
                 _tell_placed(optimizer, placement, overwrite, receipt)
-    problems.found.sort(key=lambda problem: int(re.split("[ ,:]", problem)[1]))  # each begins "row N"
+    problems.sort_by_row()
     problems.raise_any(f"nothing from {path} was recorded")
     receipt.counts["without a value"] += reader.unfilled
     return receipt

@@ -1,11 +1,13 @@
 """The parts of a message about a user's file."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 _LONGEST_QUOTE = 200
 _MOST_PROBLEMS = 500
+_MOST_ROWS_LISTED = 10
 
 
 def counted(count: float, noun: str) -> str:
@@ -14,6 +16,12 @@ def counted(count: float, noun: str) -> str:
 
 def shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}..."
+
+
+def listed_rows(numbers: Sequence[int]) -> str:
+    numbers = sorted(set(numbers))
+    more = f" and {len(numbers) - _MOST_ROWS_LISTED:,} more" if len(numbers) > _MOST_ROWS_LISTED else ""
+    return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:_MOST_ROWS_LISTED]))}{more}"
 
 
 def suggestion(given: str, known: Iterable[str]) -> str:
@@ -34,6 +42,10 @@ class Problems:
             yield
         except (ValueError, TypeError, OverflowError) as error:
             self.found.append(f"{place}: {error}")
+
+    def sort_by_row(self) -> None:
+        """Each begins with "row N"."""
+        self.found.sort(key=lambda problem: int(re.split("[ ,:]", problem)[1]))
 
     def raise_any(self, summary: str) -> None:
         if self.found:

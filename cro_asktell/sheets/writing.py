@@ -1,16 +1,16 @@
-"""Trials as a sheet."""
+"""Trials as a table, and that as CSV."""
 
 import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..optimizer import Optimizer
 from ..record import Trial
 from ..space.space import Space, entries
 from .cells import protected, to_cell
-from .columns import NOTES, Columns
+from .columns import ID, Column, Columns
 
 
 @dataclass(frozen=True)
@@ -21,20 +21,42 @@ class SheetStyle:
     encoding: str | None = None
 
 
-def write_sheet(optimizer: Optimizer, trials: Sequence[Trial], style: SheetStyle, *, with_notes: bool = False) -> bytes:
-    columns, mark = Columns(Space(optimizer.space), optimizer.objectives), style.mark or "."
-    constraint_count = max((len(trial.constraints or ()) for trial in optimizer.trials), default=0)
-    constraint_headers = [f"constraint_{number + 1}" for number in range(constraint_count)]
-    rows = [[*map(protected, columns.usual), *constraint_headers, *(NOTES if with_notes else ())]]
-    for trial in trials:
-        params = entries(trial.params)
-        row = [str(trial.id), *(to_cell(params[name], mark) if name in params else "" for name in columns.headers)]
-        results = [(trial.values or {}).get(column.key) for column in columns.results]
-        results += [*(trial.constraints or ()), *[None] * constraint_count][:constraint_count]
-        row += ["" if result is None else to_cell(result, mark) for result in results]
-        if with_notes:
-            row += [protected(note) if note else "" for note in (trial.state, trial.reaction, trial.reason)]
-        rows.append(row)
+class Written(NamedTuple):
+    column: Column
+    header: str
+    # By row, from 0. A blank cell is left out, since ``None`` may be a choice.
+    cells: dict[int, Any]
+
+
+def tabulate(
+    optimizer: Optimizer,
+    trials: Sequence[Trial],
+    notes: Sequence[str] = (),
+    settings: Callable[[Trial], Mapping[Any, Any]] = lambda trial: entries(trial.params),
+) -> list[Written]:
+    """``notes`` names further fields of a trial."""
+    columns = Columns(Space(optimizer.space), optimizer.objectives)
+    count = max((len(trial.constraints or ()) for trial in optimizer.trials), default=0)
+    constraints = [Column("constraint", number + 1) for number in range(count)]
+    order = [ID, *columns.parameters, *columns.results, *constraints, *map(Column, notes)]
+    table = {column: Written(column, columns.header(column), {}) for column in order}
+    for row, trial in enumerate(trials):
+        cells = {
+            ID: trial.id,
+            **{Column("parameter", name): value for name, value in settings(trial).items()},
+            **{Column("value", name): value for name, value in (trial.values or {}).items()},
+            **dict(zip(constraints, trial.constraints or (), strict=False)),
+            **{Column(note): text for note in notes if (text := getattr(trial, note))},
+        }
+        for column in cells.keys() & table.keys():
+            table[column].cells[row] = cells[column]
+    return list(table.values())
+
+
+def write_sheet(optimizer: Optimizer, trials: Sequence[Trial], style: SheetStyle, notes: Sequence[str] = ()) -> bytes:
+    table, mark = tabulate(optimizer, trials, notes), style.mark or "."
+    rows = [[protected(each.header) for each in table]]
+    rows += [[to_cell(cells[row], mark) if row in cells else "" for _, _, cells in table] for row in range(len(trials))]
     text = "".join(_line(row, ";" if mark == "," else ",") for row in rows)
     try:
         return text.encode(style.encoding or "utf-8")

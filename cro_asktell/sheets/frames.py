@@ -1,0 +1,50 @@
+"""A pandas DataFrame as a grid, and trials as a DataFrame."""
+
+from typing import Any
+
+import numpy as np
+
+from ..optimizer import Optimizer
+from .cells import bare_text, is_number
+from .grid import MOST_ROWS, Grid, Text, is_blank, refuse_if_wide, stored, too_long
+from .headers import Headers
+from .writing import tabulate
+
+
+def _text(value: Any) -> str:
+    if is_number(value):
+        return stored(value)
+    return Text(value) if isinstance(value, str) else bare_text(value)
+
+
+def read_frame(name: str, frame: Any, headers: Headers) -> Grid:
+    """Rows are numbered by position, as ``iloc`` counts them."""
+    if len(frame) > MOST_ROWS:
+        raise too_long(name)
+    if any(level is not None and level not in frame.columns for level in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    header = [" ".join(map(str, each)) if isinstance(each, tuple) else str(each) for each in frame.columns]
+    refuse_if_wide(name, 0, header)
+    if not headers.is_header(header):
+        raise headers.not_found(name, [header])
+    columns = [
+        ["" if missing else _text(value) for value, missing in zip(column.array, column.isna(), strict=True)]
+        for _, column in frame.items()
+    ]
+    lines = [(number, list(cells)) for number, cells in enumerate(zip(*columns, strict=True))]
+    return Grid([(0, header), *(line for line in lines if not is_blank(line[1]))])
+
+
+def write_frame(optimizer: Optimizer) -> Any:
+    try:
+        import pandas
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError('a DataFrame needs pandas: pip install "cro-asktell[pandas]"') from error
+
+    columns, trials = {}, optimizer.trials
+    for column, header, cells in tabulate(optimizer, trials, ("state", "reason")):
+        values = [cells.get(row, np.nan) for row in range(len(trials))]
+        # pandas would turn a choice of None into NaN.
+        mixed = column.kind == "parameter" and any(cell is None for cell in cells.values())
+        columns[header] = pandas.Series(values, dtype=object if mixed else None)
+    return pandas.DataFrame(columns).set_index("id")

@@ -1,0 +1,163 @@
+"""Sheets as labs keep them: what is skipped or reinterpreted is said, and what is in doubt is refused."""
+
+import pytest
+from cli_support import new_study, refuse, succeed, trials
+
+import cro_asktell as cro
+
+SPACE = {"temperature": cro.Int(20, 110), "solvent": cro.Choice(["water", "max"])}
+
+
+@pytest.fixture
+def study(tmp_path):
+    return new_study(tmp_path, SPACE, objectives={"yield": "maximize"})
+
+
+def tell(study, content, *options):
+    return succeed("tell", study, "--csv", "-", *options, stdin=content).stderr
+
+
+def refused(study, content, *options):
+    (path := study.with_name("sheet.csv")).write_text(content, encoding="utf-8")
+    return refuse("tell", study, "--csv", path, *options)
+
+
+def recorded(study):
+    return [(*trial.params.values(), trial.value) for trial in trials(study)]
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        "Temperature (°C);Yield (%)",
+        "temperature [K];% yield",
+        "Temperature / ºC;Yield%",
+        "Temperature, deg C;yield in mol%",
+        'Temperature_C;"Yield\n(g/L)"',
+    ],
+)
+def test_units_in_headers(study, headers):
+    said = tell(study, f"Solvent;{headers}\nwater;60;31\n")
+    assert "is read as 'temperature'" in said and "is read as 'yield'" in said and "Warning" not in said
+    assert recorded(study) == [(60, "water", 31)]
+
+
+def test_a_name_s_own_unit_may_be_left_out_but_not_changed(tmp_path):
+    study = new_study(tmp_path, {"time (min)": (0, 99), "Pd": (0, 9)})
+    tell(study, "Time,Pd,value\n5,1,1\n")
+    tell(study, "time [min],Pd(OAc),Pd,value\n6 min,7,2,2\n")
+    assert recorded(study) == [(5, 1, 1), (6, 2, 2)]
+    assert "needs the column 'time (min)'" in refused(study, "time (h),Pd,value\n7,1,1\n")
+    assert "its unit is 'h'" in refused(study, "time,Pd,value\nh,,\n7,1,1\n")
+    assert "'7 h' is not a number" in refused(study, "time (min),Pd,value\n7 h,1,1\n")
+
+
+def test_the_plain_name_wins_and_two_qualified_ones_need_a_choice(study):
+    sheet = "temperature,solvent,yield (NMR),yield (isolated)\n60,water,31,28\n"
+    assert "two columns for 'yield'" in refused(study, sheet)
+    assert "'yield (NMR)' looks like a result" in tell(study, sheet, "--column", "yield (isolated)=yield")
+    assert "Warning: the column 'yield (NMR)' is read as" in tell(
+        study, sheet.replace("60", "70"), "--column", "yield (isolated)="
+    )
+    tell(study, sheet.replace("60", "80").replace(" (isolated)", ""))
+    assert recorded(study) == [(60, "water", 28), (70, "water", 31), (80, "water", 28)]
+
+
+def test_columns_are_mapped_by_the_option_that_the_error_offers(tmp_path):
+    study = new_study(tmp_path, SPACE, [{"temperature": 60, "solvent": "water"}])
+    sheet = "Run,T,solvent,Yield (%)\n0,62,water,31%\n"
+    assert "pass --column 'Yield (%)=value'" in refused(study, sheet)
+    assert "did you mean 'Yield (%)'" in refused(study, sheet, "--column", "Yield=value")
+    assert "did you mean 'value'" in refused(study, sheet, "--column", "Yield (%)=valeu")
+    assert "must be HEADER=NAME" in refused(study, sheet, "--column", "value")
+    tell(study, sheet, "--column", "Yield (%)=value", "--column", "T=temperature", "--column", "run=id")
+    assert recorded(study) == [(62, "water", 31)]
+
+
+@pytest.mark.parametrize("units", [",°C,,%", "units,(degrees),-,[%]"])
+def test_a_row_of_units(study, units):
+    said = tell(study, f"entry,temperature,solvent,yield\n{units}\n1,60,water,0.5%\n")
+    assert "row 2 holds units" in said
+    assert recorded(study) == [(60, "water", 0.5)]
+
+
+def test_a_bad_first_row_is_no_row_of_units(study):
+    assert "'hot' is not a number" in refused(study, "temperature,solvent,yield\nhot,wine,much\n")
+
+
+@pytest.mark.parametrize("last", ["Total,130,,80", ",Mean:,,40", ",65,average,40", ",,,80", "SUM,,,80\nMax,70,,49"])
+def test_a_row_of_totals(study, last):
+    said = tell(study, f"by,temperature,solvent,yield\nMax,60,water,31\nMax,70,max,49\n{last}\n")
+    assert "row 4" in said and "skipped" in said
+    assert recorded(study) == [(60, "water", 31), (70, "max", 49)]
+
+
+def test_a_total_with_every_setting_and_a_result_with_none(tmp_path):
+    study = new_study(tmp_path, {"x": (0, 9)})
+    assert "Warning: row 4 is skipped as 'Average'" in tell(study, "run,x,value\na,1,3\nb,2,5\nAverage,1.5,4\n")
+    assert "neither an id nor parameters" in refused(study, "x,value\n1,3\n2,5\n,7\n")
+    assert recorded(study) == [(1, 3), (2, 5)]
+
+
+@pytest.mark.parametrize("word", ["PENDING", "n/a", "#N/A", "NA", "tbd", "-", "\u2014", "not done"])
+def test_a_result_that_is_not_in(tmp_path, word):
+    study = new_study(tmp_path, asked=[{"x": 1.0}, {"x": 2.0}])
+    said = tell(study, f"id,x,value\n0,1,{word}\n1,2,5\n,3,{word}\n")
+    assert f"rows 2, 4: {word!r} is read as no result yet" in said
+    assert [trial.state for trial in trials(study)] == ["pending", "complete"]
+
+
+@pytest.mark.parametrize("word", ["n.d.", "trace", "<5"])
+def test_a_result_that_may_mean_zero_is_refused(study, word):
+    assert "is not a number" in refused(study, f"temperature,solvent,yield\n60,water,{word}\n")
+
+
+def test_a_dash_stands_only_for_a_parameter_that_does_not_apply(tmp_path):
+    study = new_study(tmp_path, {"on": cro.Choice([True, False]), "rpm": cro.Int(0, 9, when={"on": [True]})})
+    assert "'-' is no setting" in refused(study, "on,rpm,value\nyes,-,1\n")
+    tell(study, "on,rpm,value\nno,n/a,1\n")
+    assert recorded(study) == [(False, 1)]
+
+
+@pytest.mark.parametrize(
+    ("earlier", "cells", "values"),
+    [
+        ([], ["85%", "0,5 %"], [85, 0.5]),
+        ([], ["85%", "72"], [85, 72]),
+        ([64], ["85%"], [85]),
+        ([], ["85%"], None),
+        ([], ["85%", "0,72"], None),
+        ([0.64], ["85%", "72%"], None),
+    ],
+)
+def test_a_percent_sign_in_a_result(tmp_path, earlier, cells, values):
+    study = new_study(tmp_path)
+    for value in earlier:
+        tell(study, f"x,value\n5,{value}\n")
+    sheet = "x;value\n" + "".join(f"{x};{cell}\n" for x, cell in enumerate(cells))
+    if values is None:
+        assert "'85%' is ambiguous" in refused(study, sheet)
+    else:
+        assert "85% is read as 85" in tell(study, sheet)
+        assert [trial.value for trial in trials(study)] == [*earlier, *values]
+
+
+@pytest.mark.parametrize(
+    ("dimension", "cell", "value"),
+    [
+        (cro.Float(0, 1), "7%", 0.07),
+        (cro.Float(0, 100), "7%", 7),
+        (cro.Float(0, 50), "85%", 85),
+        (cro.Float(0.2, 1), "0.5%", 0.5),
+        (cro.Choice([0.07, 0.5]), "7%", 0.07),
+        (cro.Choice(["7%", 7]), "7%", "7%"),
+        (cro.Float(0, 1), "0.5%", None),
+    ],
+)
+def test_a_percent_sign_in_a_setting(tmp_path, dimension, cell, value):
+    study, sheet = new_study(tmp_path, {"x": dimension}), f"x,value\n{cell},1\n"
+    if value is None:
+        assert "is ambiguous" in refused(study, sheet)
+    else:
+        tell(study, sheet)
+        assert recorded(study) == [(value, 1)]
