@@ -1,5 +1,6 @@
 """Cells such as ``85%`` and ``60 °C`` as plain numbers, where their column shows what is meant."""
 
+import re
 from collections.abc import Callable, Iterable
 
 from ..space import Space
@@ -12,6 +13,7 @@ from .grid import Stored
 from .numbers import Habits, NumberReader, looks_like_number, rough_value
 from .table import Table
 
+_NUMBER_FIRST = re.compile(r"[+-]?[0-9][0-9.,]*+(.*)")
 # What is appended to the number in front of a percent sign.
 _AS_SHOWN, _AS_FRACTION = "", "e-2"
 # Fractions stay below the first. Numbers that reach between the other two are on the scale of percentages.
@@ -37,20 +39,30 @@ def number_readers(
     return {column: NumberReader(mark, Habits(own.marks or marks, groups), usual) for column, own in habits.items()}
 
 
-def _ending_in(table: Table, column: Column, unit: str) -> dict[int, str]:
-    """By the row's position, the number in front of the unit."""
+def _with_unit(table: Table, column: Column, unit: str) -> dict[int, str]:
+    """By the row's position, the number without the unit. A currency may stand in front."""
     found = {}
     for position, row in enumerate(table.rows):
         cell = row.cells.get(column, "")
         text = cell.strip() if cell.isascii() else tidy(cell)
-        if text.endswith(unit) and looks_like_number(text[: -len(unit)]) and not table.is_choice(column, cell):
-            found[position] = (Stored if isinstance(cell, Stored) else str)(text[: -len(unit)].strip())
+        number = text.replace(unit, "", 1) if unit in units.CURRENCIES else text.removesuffix(unit)
+        if number != text and looks_like_number(number) and not table.is_choice(column, cell):
+            found[position] = (Stored if isinstance(cell, Stored) else str)(number.strip())
     return found
 
 
+def _shared_unit(cells: set[str]) -> str | None:
+    """A bare 30 beside "2 h" may be minutes, so every cell must have it. Money is not mixed like that."""
+    if len(signs := {sign for sign in units.CURRENCIES for cell in cells if sign in cell}) == 1:
+        return signs.pop()
+    endings = {found[1] for cell in cells if (found := _NUMBER_FIRST.match(cell.strip()))}
+    return tidy(endings.pop()) if len(endings) == 1 and len(cells) > 1 else None
+
+
 def _drop_units(table: Table, column: Column, name: str) -> None:
-    unit = table.units.get(column) or units.unit_of(name)
-    if unit and unit != "%" and units.is_unit(unit) and (found := _ending_in(table, column, unit)):
+    cells = {row.cells[column] for row in table.rows if column in row.cells}
+    unit = table.units.get(column) or units.unit_of(name) or _shared_unit(cells)
+    if unit and unit != "%" and units.is_unit(unit) and (found := _with_unit(table, column, unit)):
         for position, number in found.items():
             table.rows[position].cells[column] = number
         table.notes.append(f"under {name!r}, numbers are read without their {unit!r}")
@@ -59,7 +71,7 @@ def _drop_units(table: Table, column: Column, name: str) -> None:
 def _drop_percent_signs(
     table: Table, column: Column, name: str, axis: Axis | None, known: Callable[[Column], Iterable[float]]
 ) -> None:
-    if not (found := _ending_in(table, column, "%")):
+    if not (found := _with_unit(table, column, "%")):
         return
     stated = units.is_percent(f"{name} {table.units.get(column, '')}")
     shown = [value for text in found.values() if (value := rough_value(text)) is not None]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from .files import fold, tidy
 
+CURRENCIES = ("$", "€", "£", "¥")
 _LONGEST = 200
 _SIMPLE = (
     r"[kmμunpcd]?(?:g|l|m|s|mol|pa|bar|v|w|j|hz)|[mμu]a|(?:°|o|deg(?:rees?)? ?)?[cf]|k|°|celsius|kelvin|deg"

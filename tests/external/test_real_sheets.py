@@ -52,6 +52,14 @@ def test_a_name_s_own_unit_may_be_left_out_but_not_changed(tmp_path):
     assert "'7 h' is not a number" in refused(study, "time (min),Pd,value\n7 h,1,1\n")
 
 
+def test_a_unit_that_every_cell_has_and_one_currency(study):
+    assert "'2 h' is not a number" in refused(study, "temperature,solvent,yield\n60,water,30\n70,water,2 h\n")
+    assert "'$3' is not a number" in refused(study, "temperature,solvent,yield\n60,water,$3\n70,water,2 €\n")
+    said = tell(study, 'temperature,solvent,yield\n60 °C,water,"-$2,500.50"\n70 °C,water,3\n')
+    assert "without their '°C'" in said and "without their '$'" in said
+    assert recorded(study) == [(60, "water", -2500.5), (70, "water", 3)]
+
+
 def test_the_plain_name_wins_and_two_qualified_ones_need_a_choice(study):
     sheet = "temperature,solvent,yield (NMR),yield (isolated)\n60,water,31,28\n"
     assert "two columns for 'yield'" in refused(study, sheet)
