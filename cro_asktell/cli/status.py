@@ -56,10 +56,13 @@ def describe(optimizer: Optimizer) -> str:
     remaining = "" if status["remaining"] is None else f", {status['remaining']} remaining"
     goal = aims(optimizer) or optimizer.direction
     lines = {
-        "goal": f"{goal} with {status['algorithm']}{', noisy' if optimizer.noisy else ''}",
+        "goal": f"{goal}{', noisy' if optimizer.noisy else ''}",
         "budget": f"{optimizer.budget or 'none'}{remaining}",
         "trials": ", ".join(f"{status[state]} {state}" for state in ("complete", "failed", "pending", "cancelled")),
     }
+    # The default's name, "catalytic", would read as a statement about the experiment.
+    if optimizer.algorithm != "catalytic":
+        lines["algorithm"] = status["algorithm"]
     if pending := optimizer.pending:
         lines["pending"] = shortened(", ".join(str(trial.id) for trial in pending))
     if failed := [trial for trial in optimizer.trials if trial.state == "failed"]:

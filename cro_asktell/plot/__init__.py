@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from ..optimizer import Optimizer
 from ._front import draw_front
+from ._names import Names
 from ._parameters import draw_parameters, grid
 from ._progress import draw_progress
 from ._reactor import draw_reactor
@@ -49,8 +50,9 @@ def parameters(
     study = Study(optimizer).by(objective)
     shown = study.chosen(names)
     rows, columns = grid(len(shown))
-    figure = sized(figure, max(5, 3 * columns), 0.5 + 2.6 * rows)
-    draw_parameters(study, shown, figure)
+    labels = Names(study.space, shown, width := max(5, 3 * columns))
+    figure = sized(figure, width, 0.5 + 2.6 * rows + labels.inches)
+    draw_parameters(study, shown, labels, figure)
     return whole(figure)
 
 
@@ -65,9 +67,9 @@ def front(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> 
 
 
 def reactor(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
-    """The energies, the reactions and the population, against the number of results."""
+    """The search's own energies, reactions and population, against the number of results."""
     study = Study(optimizer)
-    figure = sized(figure, 12, 3.4)
+    figure = sized(figure, 12, 3.6)
     draw_reactor(study, figure)
     return whole(figure)
 
@@ -76,13 +78,13 @@ def overview(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) 
     """The pictures on one page."""
     study = Study(optimizer)
     shown = study.chosen(None)
-    pairs = len(study.compared) - 1
-    heights = [3.6, *[max(4.0, 2.5 * pairs)] * bool(pairs), 0.4 + 2.6 * grid(len(shown))[0], 3.4]
+    pairs, labels = len(study.compared) - 1, Names(study.space, shown, 12)
+    heights = [3.6, *[max(4.0, 2.5 * pairs)] * bool(pairs), 0.4 + 2.6 * grid(len(shown))[0] + labels.inches, 3.6]
     figure = sized(figure, 12, sum(heights))
     top, *fronts, middle, bottom = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).flat
     draw_progress(study, top)
     for part in fronts:
         draw_front(study, part)
-    draw_parameters(study, shown, middle)
+    draw_parameters(study, shown, labels, middle)
     draw_reactor(study, bottom)
     return whole(figure)

@@ -12,6 +12,10 @@ from ._style import BLUE, GREEN, GREY, LARGEST, RED, tidy, whole_ticks
 
 def draw_reactor(study: Study, figure: Any) -> None:
     energies, reactions, population = figure.subplots(1, 3, sharex=True, width_ratios=[3, 3, 2])
+    figure.suptitle(
+        "Inside the search algorithm. Its terms are borrowed from chemistry, and say nothing about your experiments.",
+        color=GREY,
+    )
     history = study.history
     results = [entry["results"] for entry in history]
     for kind, colour in (("potential", BLUE), ("kinetic", RED), ("buffer", GREEN)):
@@ -23,9 +27,9 @@ def draw_reactor(study: Study, figure: Any) -> None:
         reactions.plot(results, accepted, color=line.get_color(), linestyle=":")
     population.step(results, [entry["population"] for entry in history], where="post", color=GREY)
     for axes, title in (
-        (energies, "energy"),
-        (reactions, "reactions tried (dotted: accepted)"),
-        (population, "molecules"),
+        (energies, "the search's energy"),
+        (reactions, "the search's moves\n(dotted: accepted)"),
+        (population, "points that the search keeps"),
     ):
         axes.set(xlabel="results", ylabel=title)
         whole_ticks(axes.xaxis)

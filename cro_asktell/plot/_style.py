@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, SubFigure
 
-_LONGEST_LABEL = 24
+# The letters that fit beside a panel.
+LINE, MOST_LINES = 28, 3
 # matplotlib's arithmetic on axis limits overflows beyond this.
 LARGEST = 1e300
 BLUE, ORANGE, RED, GREEN, GREY = "#0072B2", "#E69F00", "#D55E00", "#009E73", "#777777"
@@ -31,10 +33,17 @@ def whole(figure: Any) -> Figure:
     return outer if outer is figure else whole(outer)
 
 
-def label_of(value: Any) -> str:
+def text_of(value: Any) -> str:
+    return " ".join(str(getattr(value, "__name__", value)).split())
+
+
+def escaped(text: str) -> str:
     """Two dollar signs would start a formula."""
-    text = " ".join(str(getattr(value, "__name__", value)).split())
-    return (text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 3]}...").replace("$", r"\$")
+    return text.replace("$", r"\$")
+
+
+def label_of(value: Any) -> str:
+    return escaped(textwrap.fill(text_of(value), LINE, max_lines=MOST_LINES, placeholder="…"))
 
 
 def whole_ticks(axis: Any) -> None:

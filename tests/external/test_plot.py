@@ -1,4 +1,5 @@
 import io
+import itertools
 import math
 import subprocess
 import sys
@@ -61,6 +62,19 @@ def test_each_parameter_has_its_own_scale():
     assert [axes.get_xlabel() for axes in cro.plot.parameters(optimizer, names=["n"], figure=Figure()).axes] == ["n"]
     with pytest.raises(ValueError, match="names must list"):
         cro.plot.parameters(optimizer, names=["m"])
+
+
+def test_long_names_are_given_whole_and_do_not_overlap():
+    ligands = [f"{'C1=CC=CC=C1' * 3}P{number}" for number in range(12)]
+    long_name = "temperature of the second heating step"
+    space = {"ligand": cro.Choice(ligands), long_name: (0, 1), "base": cro.Choice(ligands[:4])}
+    figure = cro.plot.parameters(cro.Optimizer(space), figure=Figure((9, 6), layout="constrained"))
+    figure.draw_without_rendering()
+    labels = figure.axes[0].get_xticklabels()
+    boxes = [label.get_window_extent() for label in labels]
+    assert all(left.x1 <= right.x0 for left, right in itertools.pairwise(boxes))
+    assert labels[11].get_text().startswith("[12] C1=CC") and f"[12] {ligands[11]}" in figure.get_supxlabel()
+    assert figure.axes[1].get_xlabel().replace("\n", " ") == long_name
 
 
 def traded_off(results, **objectives):
@@ -129,7 +143,10 @@ def test_the_command_writes_a_picture(tmp_path, monkeypatch):
     study = new_study(tmp_path, asked=[{"x": 1.0}])
     succeed("tell", study, 0, 1)
     succeed("plot", study, "-o", tmp_path / "all.svg")
-    assert all(word in (tmp_path / "all.svg").read_text() for word in ("best so far", "kinetic"))
+    assert all(
+        word in (tmp_path / "all.svg").read_text()
+        for word in ("best so far", "kinetic", "say nothing about your experiments")
+    )
     assert "picture format" in refuse("plot", study, "-o", study)
     disguised = study.rename(tmp_path / "study.png")
     assert "the study itself" in refuse("plot", disguised, "-o", disguised)
