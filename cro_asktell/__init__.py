@@ -11,7 +11,7 @@ from .errors import CheckpointError, SpaceExhausted
 from .optimizer import Optimizer, open_study
 from .record import Objective, Trial
 from .sheets.api import tell_table, to_frame
-from .space import Choice, Float, Int, Normal
+from .space import Choice, Float, Int, Levels, Normal
 
 __version__ = "0.1.0"
 
@@ -27,6 +27,7 @@ __all__ = [
     "Choice",
     "Float",
     "Int",
+    "Levels",
     "Normal",
     "Objective",
     "Optimizer",

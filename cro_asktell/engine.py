@@ -15,11 +15,13 @@ from .catalyst import Archive
 from .catalyst.front import likely_choice
 from .chemistry import Outcome, Reactor
 from .gate import Gate
+from .proposer import Proposer
 from .record import ADDED, Goals, Ledger, Record, Trial
 from .space import Array, Params, Space
+from .space.space import entries
 
-# Of the ways to set the parents of an enqueued conditional parameter, this many are considered.
-MOST_PATTERNS = 64
+# A told point that misses a rule by less than this share, as rounding does, may still lead the search.
+LEEWAY = 0.01
 
 
 @dataclass
@@ -44,13 +46,14 @@ class Engine:
         """Without ``search_state`` the search is rebuilt from the records."""
         self.space, self.settings = space, settings
         self._options = resolve(settings.algorithm)
-        self.runs_user_code = settings.feasible is not None or bool(own_operators(self._options))
+        self.may_fail = settings.feasible is not None or bool(own_operators(self._options)) or bool(space.rules)
         self._build(records, queue, search_state)
 
     def _build(
         self, records: Iterable[Record], queue: Iterable[dict[Any, Any]], search_state: dict[str, Any] | None
     ) -> None:
-        settings, remembers = self.settings, REACTORS[type(self._options)].REMEMBERS_POINTS
+        settings, options = self.settings, self._options
+        remembers = REACTORS[type(options)].REMEMBERS_POINTS or self.space.restricted
         self.queue = list(queue)
         ledger = self.ledger = Ledger(settings.goals)
         # Coordinates are kept only for searches that look at earlier points.
@@ -59,7 +62,7 @@ class Engine:
         self._gate = Gate(space, self.archive, settings.feasible, unique=remembers and not settings.noisy)
         for trial_id, record in enumerate(records):
             self._put(trial_id, record)
-        self._admits = None if self._gate.is_open else self._gate.admits
+        self._proposer = Proposer(space, ledger, self.archive, self._gate, None)
         self._search: Reactor | None = None
         if search_state is not None:
             self._search = self._new_search()
@@ -79,7 +82,9 @@ class Engine:
                 self._introduce(self._search, trial_id, record)
         return self._search
 
-    def _put(self, trial_id: int, record: Record) -> None:
+    def _put(self, trial_id: int, record: Record) -> Record:
+        if self.space.rules.texts or record.breaks_rule:
+            record = record._replace(breaks_rule=bool(self.space.rules.broken_by(record.params)))
         self.ledger.put(trial_id, record)
         if self._modelled:
             point, in_space = self.space.encode(record.params)
@@ -87,14 +92,23 @@ class Engine:
             self.archive.put(
                 trial_id, point, state, self.ledger.loss(record), self.ledger.measured(record), record.limits
             )
+            if self._strays(record):
+                self.archive.violations[trial_id] += 1
+            if record.asked and self.space.pool is not None:  # a rounded candidate is used up all the same
+                point, in_space = self.space.encode({**entries(record.params), **record.asked})
             self._gate.put(trial_id, point if in_space and record.state != "cancelled" else None)
             if record.state != "pending":
                 self._gate.rounding.note(trial_id, record)
+        return record
+
+    def _strays(self, record: Record) -> bool:
+        """The search learns from such a point, but must not try to better a result that it cannot reach."""
+        return record.breaks_rule and bool(self.space.rules.broken_by(record.params, LEEWAY))
 
     @contextmanager
-    def all_or_nothing(self) -> Iterator[None]:
-        """Undo the asks inside if one of them raises, as a user's predicate or operator may."""
-        if not self.runs_user_code:
+    def all_or_nothing(self, *, fixing: bool = False) -> Iterator[None]:
+        """Undo the asks inside if one of them raises, as a user's predicate or operator may, or a search in vain."""
+        if not (self.may_fail or fixing):
             yield
             return
         count, queue, state = len(self.ledger.records), list(self.queue), self.search.dump()
@@ -117,60 +131,25 @@ class Engine:
     def set_budget(self, budget: int | None) -> None:
         self.search.budget = self.settings.budget = budget
 
-    def ask(self) -> Trial:
+    def ask(self, fixed: dict[Any, Any] | None = None) -> Trial:
         search, trial_id = self.search, len(self.ledger.records)
-        if self.queue:
-            params, label = self._complete(self.queue[0]), "enqueued"
+        given = None if not self.queue else self._proposer.merged(self.queue[0], fixed) if fixed else self.queue[0]
+        if given is not None:
+            params, label = self._proposer.complete(search, given), "enqueued"
             self.queue.pop(0)
             search.expect(trial_id, ADDED)
         else:
-            if self._gate.all_taken:
-                raise self._gate.exhausted()
             search.spent = self.ledger.spent
-            proposal = search.propose(trial_id, self._admits)
-            if proposal is None:
-                proposal = self._gate.any_point(search.rng), "start"
-                search.expect(trial_id, "start")
-            params, label = self.space.decode(proposal[0]), proposal[1]
-        record = Record(params, None, "pending", label)
-        self._put(trial_id, record)
-        return record.snapshot(trial_id)
+            params, label = self._proposer.propose(search, trial_id, fixed)
+        return self._put(trial_id, Record(params, None, "pending", label)).snapshot(trial_id)
 
     def enqueue(self, given: dict[Any, Any]) -> None:
-        if not (patterns := self._patterns(given)):
-            raise ValueError(f"the parameters of {given} never exist together: their conditions exclude each other")
-        if self.settings.feasible is not None:
-            point = self._gate.any_completion(patterns) if self._has_gaps(patterns) else patterns[0]
-            if point is None or not self._gate.allows(self._overlaid(point, given)):
-                raise ValueError(f"feasible refuses {given}; to evaluate it all the same, use add()")
+        self._proposer.check(given)
         self.queue.append(given)
-
-    def _patterns(self, given: dict[Any, Any]) -> list[Array]:
-        """Coordinates with NaN where the search may choose: one set for each way to make ``given`` exist."""
-        ways = self.space.conditions.with_parents(self.space.encode(given)[0].tolist(), MOST_PATTERNS)
-        return list(map(np.array, ways))
-
-    def _has_gaps(self, patterns: list[Array]) -> bool:
-        return len(patterns) > 1 or np.isnan(patterns[0]).sum() > len(self.space.conditions.inactive(list(patterns[0])))
-
-    def _overlaid(self, point: Array, given: dict[Any, Any]) -> Params:
-        params = self.space.decode(self.space.geometry.fill(point))
-        for name, value in given.items():
-            params[name] = value
-        return params
-
-    def _complete(self, given: dict[Any, Any]) -> Params:
-        patterns, point = self._patterns(given), None
-        if self._has_gaps(patterns):
-            point = self.search.complete(patterns[self.search.rng.integers(len(patterns))], self._gate.admits)
-            if point is None:
-                point = self._gate.any_completion(patterns)
-        return self._overlaid(patterns[0] if point is None else point, given)
 
     def add(self, record: Record) -> int:
         search, trial_id = self.search, len(self.ledger.records)
-        self._put(trial_id, record)
-        self._introduce(search, trial_id, record)
+        self._introduce(search, trial_id, self._put(trial_id, record))
         return trial_id
 
     def _introduce(self, search: Reactor, trial_id: int, record: Record) -> None:
@@ -187,7 +166,7 @@ class Engine:
 
     def finish(self, trial_id: int, record: Record) -> None:
         search, old = self.search, self.ledger.records[trial_id]
-        self._put(trial_id, record)
+        record = self._put(trial_id, record)
         if old.state in ("complete", "failed"):
             usable = record._replace(value=None, values=None) if self.space.is_remote(record.params) else record
             search.correct(self._outcome(search, trial_id, usable, None))
@@ -211,8 +190,11 @@ class Engine:
             held = search.held_trials()
             *losses, loss = times_beaten(self.archive, [*held, trial_id]).tolist()
             search.rescore(dict(zip(held, losses, strict=True)))
-        return Outcome(trial_id, point, loss, record.violation)
+        return Outcome(trial_id, point, loss, record.violation + self._strays(record))
 
     def recommend(self) -> int | None:
         best = self.ledger.best
-        return best if best is None or not self.settings.noisy else likely_choice(self.archive, best)
+        if best is None or not self.settings.noisy:
+            return best
+        likely = likely_choice(self.archive, best)
+        return best if self.ledger.records[likely].breaks_rule > self.ledger.records[best].breaks_rule else likely

@@ -4,10 +4,10 @@ import math
 import os
 import secrets
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from types import MappingProxyType
+from types import EllipsisType, MappingProxyType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,10 +16,13 @@ from . import checks, storage
 from .algorithms import Algorithm, needs_budget, resolve
 from .engine import Engine, Settings
 from .errors import SpaceExhausted
+from .gate import NothingAllowed
 from .record import ADDED, VALUE, Direction, Goals, Objective, ObjectivesLike, Record, Trial, Trials, withdrawal
 from .rounding import roundings
 from .space import Dimension, Params, Space, SpaceLike
 from .space.matching import same
+from .space.rules import quoted
+from .space.space import entries
 from .storage import WorkingCopy
 from .storage.document import from_document, to_document
 
@@ -49,6 +52,8 @@ class Optimizer:
         algorithm: A name, or an options object such as ``RCCRO(population=20)``.
         noisy: Whether one point can give different results. Points may then be measured again.
         feasible: A cheap test of ``params``. Points that it refuses are never handed out.
+        rules: Conditions that every proposed point meets, such as ``"water + oil == 1"``.
+        pool: A list of ``params``. Only these points are proposed.
     """
 
     def __init__(
@@ -62,6 +67,8 @@ class Optimizer:
         algorithm: str | Algorithm = "catalytic",
         noisy: bool = False,
         feasible: Predicate | None = None,
+        rules: Iterable[str] | None = None,
+        pool: Iterable[Params] | None = None,
     ) -> None:
         checks.optional_function("feasible", feasible)
         settings = Settings(
@@ -72,7 +79,9 @@ class Optimizer:
             noisy=checks.flag("noisy", noisy),
             feasible=feasible,
         )
-        self._copy = WorkingCopy(Engine(Space(space), settings))
+        checked = Space(space, rules, pool)
+        checked.check_possible()
+        self._copy = WorkingCopy(Engine(checked, settings))
 
     @classmethod
     def _around(cls, copy: WorkingCopy) -> "Optimizer":
@@ -84,24 +93,36 @@ class Optimizer:
     def _engine(self) -> Engine:
         return self._copy.engine
 
-    def ask(self) -> Trial:
-        """The next point to evaluate. It never blocks, however many trials are pending."""
+    def ask(self, *, fixed: Mapping[Any, Any] | None = None) -> Trial:
+        """The next point to evaluate. It never blocks, however many trials are pending.
+
+        It has the values in ``fixed``, and the search chooses the rest.
+        """
         with self._copy.lock:
             engine = self._engine
-            if not engine.runs_user_code:
+            if fixed is None and not engine.may_fail:
                 return engine.ask()
-            with engine.all_or_nothing():
-                return engine.ask()
+            given = engine.space.accept_fixed(fixed)
+            with engine.all_or_nothing(fixing=bool(given)):
+                return engine.ask(given)
 
-    def ask_many(self, n: int) -> list[Trial]:
-        """``n`` points to evaluate side by side; fewer only when a finite space runs out."""
+    def ask_many(self, n: int, *, same: Iterable[Any] = (), fixed: Mapping[Any, Any] | None = None) -> list[Trial]:
+        """``n`` points to evaluate side by side; fewer only when no new point is left.
+
+        They have the values in ``fixed``, and share one value, which the search chooses, of each name in ``same``.
+        """
         count, trials = checks.integer("n", n, 0), []
-        with self._copy.lock, self._engine.all_or_nothing():
-            for _ in range(count):
-                try:
-                    trials.append(self._engine.ask())
-                except SpaceExhausted:
-                    break
+        with self._copy.lock:
+            engine = self._engine
+            given, shared = engine.space.accept_fixed(fixed), engine.space.accept_names("same", same)
+            with engine.all_or_nothing(fixing=bool(given or shared)):
+                for _ in range(count):
+                    try:
+                        trials.append(engine.ask(given))
+                    except SpaceExhausted:
+                        break
+                    if shared:
+                        given |= {name: value for name, value in entries(trials[-1].params).items() if name in shared}
         return trials
 
     def tell(
@@ -179,7 +200,7 @@ class Optimizer:
             record = Record(used, None, "pending", ADDED)
             if value is not None:
                 record = self._result(used, value, constraints, ADDED)
-            return record.snapshot(self._engine.add(record))
+            return self.trial(self._engine.add(record))
 
     def enqueue(self, params: Params) -> None:
         """The next ``ask`` returns these values; the search fills in those left out.
@@ -189,7 +210,10 @@ class Optimizer:
         with self._copy.lock:
             given = self._engine.space.accept_entries(params)
             _warn(self._engine.space.oddities(given, partial=True), stacklevel=3)
-            self._engine.enqueue(given)
+            try:
+                self._engine.enqueue(given)
+            except NothingAllowed as error:
+                raise ValueError(f"{error}; to evaluate it all the same, use add()") from None
 
     @property
     def best(self) -> Trial | None:
@@ -233,6 +257,15 @@ class Optimizer:
     def space(self) -> Any:
         """A read-only mapping of dimensions, or a tuple of them."""
         return self._engine.space.public()
+
+    @property
+    def rules(self) -> tuple[str, ...]:
+        return self._engine.space.rules.texts
+
+    @property
+    def pool(self) -> Sequence[Params] | None:
+        """Read-only: every candidate, tried or not. ``None`` without a pool."""
+        return self._engine.space.pool
 
     @property
     def direction(self) -> str:
@@ -280,13 +313,27 @@ class Optimizer:
         with self._copy.lock:
             return self._engine.search.history()
 
-    def with_space(self, space: SpaceLike) -> "Optimizer":
-        """A new optimizer with the same trials and settings, under a wider, narrower or extended space."""
-        other = Space(space)
+    def with_space(
+        self,
+        space: SpaceLike,
+        *,
+        rules: Iterable[str] | EllipsisType | None = ...,
+        pool: Iterable[Params] | EllipsisType | None = ...,
+    ) -> "Optimizer":
+        """A new optimizer with the same trials and settings, under a wider, narrower or extended space.
+
+        The rules and the pool stay, unless others are given. ``None`` removes them.
+        """
         with self._copy.lock:
             engine = self._engine
-            if other.named != engine.space.named:
+            if Space(space).named != engine.space.named:
                 raise TypeError(f"the trials so far need a {'dict' if engine.space.named else 'list'} space")
+            rules, candidates = self.rules if rules is ... else rules, self.pool if pool is ... else pool
+            other = Space(space, rules, candidates, drop_misfits=pool is ...)
+            other.check_possible()
+            if other.pool is not None and other.pool.dropped:
+                message = f"{other.pool.dropped:,} of the pool's candidates do not fit the new space, and are dropped"
+                warnings.warn(message, stacklevel=2)
             rebuilt = Engine(other, replace(engine.settings), engine.ledger.records)
             for given in engine.queue:
                 try:
@@ -365,6 +412,11 @@ class Optimizer:
     def _accept(self, params: Params) -> Params:
         accepted = self._engine.space.accept(params)
         _warn(self._engine.space.oddities(accepted), stacklevel=4)
+        if broken := self._engine.space.rules.broken_by(accepted):
+            message = (
+                f"the point breaks {quoted(broken)}. It is kept as given, but ranks below any that keeps the rules"
+            )
+            warnings.warn(message, UserWarning, stacklevel=3)
         return accepted
 
     def _with_roundings(self, asked: Record, used: Record) -> Record:

@@ -52,7 +52,7 @@ class PublishedReactor(Reactor, Generic[Options]):
         self.options, self.hybrid = options, options.boundary == "hybrid"
         self._offset, self._infeasible_energy = 0.0, 0.0
         if options.step_size is None:
-            self._smallest_step = SMALLEST_STEP_IN_CELLS * geometry.cell_widths(geometry.centre)
+            self._smallest_step = SMALLEST_STEP_IN_CELLS * geometry.cell_widths(np.full(geometry.size, 0.5))
             self.step = np.maximum(self.default_step_share(), self._smallest_step)
         else:
             self._smallest_step = np.zeros(geometry.size)

@@ -141,10 +141,13 @@ class Reactor(ABC):
 
     # What the optimizer calls
 
-    def propose(self, trial: int, admits: Admits | None) -> tuple[Array, str] | None:
+    def propose(
+        self, trial: int, admits: Admits | None, mend: Callable[[Array], Array] | None = None
+    ) -> tuple[Array, str] | None:
+        """``mend`` moves a point to one that is allowed, which then stands in for it."""
         for _ in range(MOST_REFUSALS):
             if not self.vessel.molecules:
-                point = self.start_point()
+                point = self.start_point() if mend is None else mend(self.start_point())
                 if admits is None or admits(point):
                     self.expect(trial, START)
                     return point, START
@@ -155,6 +158,8 @@ class Reactor(ABC):
                     return None
             reaction = self._reactions[self._waiting[0]]
             point = reaction.products[reaction.handed_out]
+            if mend is not None:
+                point = reaction.products[reaction.handed_out] = mend(point)
             if admits is not None and not admits(point):
                 self._void(reaction, collided=True)
                 continue
@@ -169,6 +174,8 @@ class Reactor(ABC):
         """A point that has the coordinates of ``fixed``, except where those are NaN."""
         source = self.pick().point if self.vessel.molecules else self.start_point()
         point = np.where(np.isnan(fixed), source, fixed)
+        if self.geometry.confined:
+            point = self.geometry.canonical(point[None])[0]
         return point if admits(point) else None
 
     def expect(self, trial: int, cause: str) -> None:

@@ -56,6 +56,8 @@ class Call:
     algorithm: str | Algorithm = "catalytic"
     noisy: bool = False
     feasible: Predicate | None = None
+    rules: Iterable[str] | None = None
+    pool: Iterable[Params] | None = None
     workers: int | None = None
     executor: Executor | None = None
     checkpoint: PathLike | None = None
@@ -95,8 +97,8 @@ def minimize(call: Call) -> Result:
 
     Args:
         f: Returns a number, or ``{"value": ..., "constraints": [...]}``.
-        space, budget, seed, algorithm, noisy, feasible: As for ``Optimizer``. Without a budget, the space must
-            be finite or ``callback`` must end the run.
+        space, budget, seed, algorithm, noisy, feasible, rules, pool: As for ``Optimizer``. Without a budget, the
+            space must be finite or ``callback`` must end the run.
         workers: How many evaluations run at once: in local processes, or on ``executor`` if one is given.
             -1 means one for each core.
         executor: Any ``concurrent.futures`` executor. It is left running.
@@ -139,8 +141,10 @@ def _optimize(call: Call, **goal: Any) -> Result:
         checks.flag("progress", call.progress)
     if not isinstance(checkpoint, str | os.PathLike | None):
         raise TypeError(f"checkpoint must be the path of a file, got {checks.describe(checkpoint)}")
-    caught, pool = _exception_types(call.catch), _workers(call.workers, call.executor)
-    settings = {name: getattr(call, name) for name in ("budget", "seed", "algorithm", "noisy", "feasible")}
+    caught, workers = _exception_types(call.catch), _workers(call.workers, call.executor)
+    settings = {
+        name: getattr(call, name) for name in ("budget", "seed", "algorithm", "noisy", "feasible", "rules", "pool")
+    }
     optimizer = Optimizer(call.space, **settings, **goal)
     if checkpoint is None or not storage.holds_anything(storage.real_path(checkpoint)):
         _require_an_end(optimizer, callback)
@@ -149,7 +153,12 @@ def _optimize(call: Call, **goal: Any) -> Result:
     progress = Progress(study.optimizer, call.progress)
     try:
         Loop(
-            study, pool, Evaluation(f, caught, Goals(optimizer.objectives)).evaluate, progress, Streak(LATER), callback
+            study,
+            workers,
+            Evaluation(f, caught, Goals(optimizer.objectives)).evaluate,
+            progress,
+            Streak(LATER),
+            callback,
         ).run()
     except BaseException as error:
         vars(error)["result_so_far"] = _ResultSoFar(study.optimizer)
@@ -192,7 +201,8 @@ def _settings(optimizer: Optimizer) -> list[tuple[str, Any]]:
     """The objectives' order counts, since ``f`` may return a sequence."""
     goals = Goals(optimizer.objectives)
     objectives = None if goals.plain else list(goals.objectives.items())
-    return [("objectives", objectives), ("direction", optimizer.direction), ("noisy", optimizer.noisy)]
+    others = [(name, getattr(optimizer, name)) for name in ("direction", "noisy", "rules", "pool")]
+    return [("objectives", objectives), *others]
 
 
 def _open(fresh: Optimizer, checkpoint: PathLike, feasible: Predicate | None) -> SharedStudy:
@@ -204,9 +214,9 @@ def _open(fresh: Optimizer, checkpoint: PathLike, feasible: Predicate | None) ->
         saved = Optimizer.load(path, space=fresh.space, feasible=feasible, algorithm=fresh.algorithm)
         for (name, theirs), (_, ours) in zip(_settings(saved), _settings(fresh), strict=True):
             if theirs != ours:
+                setting = "another pool" if name == "pool" else f"{name}={theirs!r}, not {ours!r}"
                 raise CheckpointError(
-                    f"{checkpoint} was run with {name}={theirs!r}, not {ours!r}; "
-                    "repeat the first call's settings, or give another checkpoint"
+                    f"{checkpoint} was run with {setting}; repeat the first call's settings, or give another checkpoint"
                 )
         if fresh.budget not in (None, saved.budget):
             saved.budget = fresh.budget

@@ -57,9 +57,9 @@ class Ledger:
     def leaders(self) -> list[int]:
         """The front; or, while no trial is feasible, that of the trials that come nearest."""
         if self._unranked:
-            violations = {each: self.records[each].violation for each in sorted({*self._leaders, *self._unranked})}
-            least = min(violations.values())
-            ids = [trial_id for trial_id, violation in violations.items() if violation == least]
+            faults = {each: self.records[each].faults for each in sorted({*self._leaders, *self._unranked})}
+            least = min(faults.values())
+            ids = [trial_id for trial_id, fault in faults.items() if fault == least]
             if self.goals.several:
                 self._leaders = [ids[row] for row in unbeaten(self._losses(ids))]
             else:
@@ -69,7 +69,7 @@ class Ledger:
 
     @property
     def front(self) -> list[int]:
-        return [trial_id for trial_id in self.leaders if not self.records[trial_id].violation]
+        return [trial_id for trial_id in self.leaders if not any(self.records[trial_id].faults)]
 
     @property
     def best(self) -> int | None:

@@ -33,7 +33,7 @@ class Trial:
     """A snapshot of one evaluation. Ask the optimizer again to see a later state.
 
     ``values`` holds the results by name, and ``value`` that of the first objective that is sought. A trial is
-    ``feasible`` if it has a result that meets every constraint and every objective's bounds.
+    ``feasible`` if it has a result that meets every constraint and every objective's bounds, and keeps the rules.
     """
 
     id: int
@@ -84,6 +84,8 @@ class Record(NamedTuple):
     # In a study with objectives: the results by name, and how far each bound is overstepped.
     values: dict[str, float] | None = None
     margins: tuple[float, ...] = ()
+    # It follows from the space's rules, and is not stored.
+    breaks_rule: bool = False
 
     @classmethod
     def finished(
@@ -103,7 +105,9 @@ class Record(NamedTuple):
         )
 
     def snapshot(self, trial_id: int) -> Trial:
-        named = () if self.values is None else (dict(self.values), not self.violation)
+        named: tuple[Any, ...] = ()
+        if self.value is not None and (self.values or self.breaks_rule):
+            named = dict(self.values or {VALUE: self.value}), not any(self.faults)
         return Trial(
             trial_id, self.params.copy(), self.value, self.state, self.reaction, self.constraints, self.reason, *named
         )
@@ -121,6 +125,11 @@ class Record(NamedTuple):
     @property
     def violation(self) -> float:
         return sum(max(value, 0.0) for value in self.limits) if self.constraints or self.margins else 0.0
+
+    @property
+    def faults(self) -> tuple[bool, float]:
+        """Results are ranked by these first."""
+        return self.breaks_rule, self.violation
 
 
 class Trials(Sequence[Trial]):

@@ -4,12 +4,14 @@ A bounded range maps onto [0, 1], with discrete values at the centres of equal c
 mean at 0.5 and extends as far as its bounds allow.
 """
 
+import bisect
+import itertools
 import math
 from decimal import Decimal
 from typing import Any
 
 from .. import checks
-from .dimensions import Choice, Dimension, Float, Int, Normal
+from .dimensions import Choice, Dimension, Float, Int, Levels, Normal, are_numbers
 from .matching import Lookup
 
 # Four sigmas to the unit make a Normal's first points about as spread out as a bounded range's.
@@ -120,9 +122,11 @@ class GridAxis(Axis):
 
 
 class ChoiceAxis(GridAxis):
-    def __init__(self, values: tuple[Any, ...]) -> None:
+    """Any objects, each in a cell of its own. Those of ``Levels`` are ``ordered``."""
+
+    def __init__(self, values: tuple[Any, ...], *, ordered: bool = False) -> None:
         super().__init__(0, 1, 0, len(values) - 1, -0.5, len(values))
-        self.values, self.lookup = values, Lookup(values)
+        self.values, self.lookup, self.ordered = values, Lookup(values), ordered
 
     def value(self, cell: int) -> Any:
         return self.values[cell]
@@ -142,6 +146,56 @@ class ChoiceAxis(GridAxis):
                 "correct it, or add the choice with with_space()"
             )
         return self.values[cell]
+
+
+class LevelAxis(GridAxis):
+    """Listed numbers, placed by their size. A cell reaches halfway to the next, and ``step`` is the least gap."""
+
+    def __init__(self, values: tuple[Any, ...], log: bool) -> None:
+        self.values = tuple(sorted(values))
+        gaps = [higher - lower for lower, higher in itertools.pairwise(self.values)]
+        super().__init__(self.values[0], min(gaps, default=1), 0, len(values) - 1, -0.5, len(values))
+        self.whole = all(type(value) is int for value in values)
+        scaled = [math.log(value) if log else float(value) for value in self.values]
+        before, after = (scaled[1] - scaled[0], scaled[-1] - scaled[-2]) if gaps else (1.0, 1.0)
+        self.origin, self.width = scaled[0] - before / 2, (scaled[-1] - scaled[0] + (before + after) / 2) or 1.0
+        self.log = log
+        self.centres = [self._scale(value) for value in self.values]
+        self.borders = [(lower + higher) / 2 for lower, higher in itertools.pairwise(self.centres)]
+
+    def cell(self, coordinate: float) -> int:
+        return bisect.bisect_right(self.borders, coordinate)
+
+    def _position(self, value: float) -> float:
+        return value
+
+    def centre(self, cell: int) -> float:
+        return self.centres[cell]
+
+    def value(self, cell: int) -> Any:
+        return self.values[cell]
+
+    def _place(self, value: float) -> float:
+        return self._scale(min(max(value, self.values[0]), self.values[-1]))
+
+    def locate(self, value: Any) -> tuple[int | None, bool]:
+        if type(value) not in (float, int):
+            return None, False
+        cell = self.cell(self._place(value))
+        return cell, value == self.values[cell] or abs(value - self.values[cell]) <= 1e-9 * self.step
+
+    def encode(self, value: Any) -> tuple[float, bool]:
+        """A number between two levels keeps its own place."""
+        cell, exact = self.locate(value)
+        return (math.nan if cell is None else self.centres[cell] if exact else self._place(value)), exact
+
+    def accept(self, name: str, value: Any) -> Any:
+        number = super().accept(name, value)
+        cell, exact = self.locate(number)
+        return self.values[cell] if cell is not None and exact and number == self.values[cell] else number
+
+    def step_in_coordinates(self, step: float) -> float:
+        return step / self.width
 
 
 def _whole_steps(start: float, end: float, step: float) -> float:
@@ -201,6 +255,9 @@ def _normal_axis(dimension: Normal) -> Axis:
 def make_axis(dimension: Dimension) -> Axis:
     if isinstance(dimension, Choice):
         return ChoiceAxis(dimension.values)
+    if isinstance(dimension, Levels):
+        numeric = are_numbers(dimension.values)
+        return LevelAxis(dimension.values, dimension.log) if numeric else ChoiceAxis(dimension.values, ordered=True)
     if isinstance(dimension, Normal):
         return _normal_axis(dimension)
     return _float_axis(dimension) if isinstance(dimension, Float) else _int_axis(dimension)

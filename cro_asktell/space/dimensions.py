@@ -1,8 +1,10 @@
-"""The four kinds of dimension that a user writes down."""
+"""The kinds of dimension that a user writes down."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import KW_ONLY, dataclass, field
+from enum import Enum
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -67,6 +69,29 @@ def _bound(name: str, value: Any) -> float:
     return checks.finite(name, value)
 
 
+def _listed(kind: str, values: Iterable[Any]) -> tuple[Any, ...]:
+    if isinstance(values, set | frozenset):
+        raise TypeError(f"{kind}: a set has no fixed order, so a seed would not repeat a run; pass sorted(values)")
+    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
+        raise TypeError(f"{kind}: values must be a list, got {checks.describe(values)}")
+    listed = tuple(values.tolist() if isinstance(values, np.ndarray) and values.ndim == 1 else values)
+    if not listed:
+        raise ValueError(f"{kind}: values is empty; give at least one")
+    if (repeated := Lookup(listed).repeated) is not None:
+        raise ValueError(f"{kind}: {listed[repeated]!r} is listed twice; give each value once")
+    return listed
+
+
+def are_numbers(values: Iterable[Any]) -> bool:
+    """Finite ones. ``True`` is a label."""
+    return all(
+        isinstance(value, int | float | np.integer | np.floating)
+        and not isinstance(value, bool | Enum)
+        and abs(value.item() if isinstance(value, np.generic) else value) < 1e300
+        for value in values
+    )
+
+
 @dataclass(frozen=True)
 class Float:
     """A real number from ``low`` to ``high``: on a log scale if ``log``, or on the grid ``low + k * step``."""
@@ -115,20 +140,44 @@ class Choice:
     when: Mapping[str, Any] | None = None
 
     def __init__(self, values: Iterable[Any], *, when: Mapping[str, Any] | None = None) -> None:
-        if isinstance(values, set | frozenset):
-            raise TypeError("Choice: a set has no fixed order, so a seed would not repeat a run; pass sorted(values)")
-        if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
-            raise TypeError(f"Choice: values must be a list, got {checks.describe(values)}")
-        listed = tuple(values.tolist() if isinstance(values, np.ndarray) and values.ndim == 1 else values)
-        if not listed:
-            raise ValueError("Choice: values is empty; give at least one")
-        if (repeated := Lookup(listed).repeated) is not None:
-            raise ValueError(f"Choice: {listed[repeated]!r} is listed twice; give each value once")
         object.__setattr__(self, "when", when)
-        _assign(self, values=listed)
+        _assign(self, values=_listed("Choice", values))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Choice) and same(self.values, other.values) and self.when == other.when
+
+    def __hash__(self) -> int:
+        return hash(len(self.values))
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """One of ``values``, which have an order: numbers by their size, on a log scale if ``log``; else as listed."""
+
+    values: tuple[Any, ...]
+    log: bool = False
+    when: Mapping[str, Any] | None = None
+
+    def __init__(self, values: Iterable[Any], *, log: bool = False, when: Mapping[str, Any] | None = None) -> None:
+        listed = _listed("Levels", values)
+        if any(isinstance(value, float | np.floating) and math.isnan(value) for value in listed):
+            raise ValueError("Levels: NaN has no place in an order; leave it out")
+        if numeric := are_numbers(listed):
+            listed = tuple(checks.integer("", each) if hasattr(each, "__index__") else float(each) for each in listed)
+            for lower, higher in itertools.pairwise(sorted(listed)):
+                if float(lower) == float(higher):
+                    raise ValueError(f"Levels: {higher!r} is listed twice; give each value once")
+        if checks.flag("Levels: log", log) and not (numeric and min(listed) > 0):
+            raise ValueError(f"Levels: log needs numbers above zero, got {checks.describe(list(listed))}")
+        object.__setattr__(self, "when", when)
+        _assign(self, values=listed, log=bool(log))
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Levels)
+            and same(self.values, other.values)
+            and (self.log, self.when) == (other.log, other.when)
+        )
 
     def __hash__(self) -> int:
         return hash(len(self.values))
@@ -164,4 +213,4 @@ class Normal:
             raise ValueError(f"Normal: mean ({mean}) lies outside low={low}, high={high}; move it inside")
 
 
-Dimension: TypeAlias = Float | Int | Choice | Normal
+Dimension: TypeAlias = Float | Int | Choice | Levels | Normal

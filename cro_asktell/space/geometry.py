@@ -1,27 +1,29 @@
 """The space as the algorithms see it: arrays of coordinates, with no names and no values."""
 
-from collections.abc import Sequence
-from typing import TypeAlias
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .axes import SIGMAS_PER_UNIT, Axis, ChoiceAxis, GridAxis
+from .arrays import Array as Array
+from .arrays import Mask as Mask
+from .axes import SIGMAS_PER_UNIT, Axis, ChoiceAxis, GridAxis, LevelAxis
 from .conditions import Conditions
-
-Array: TypeAlias = NDArray[np.float64]
-Mask: TypeAlias = NDArray[np.bool_]
+from .region import Region
+from .rules import Rules
 
 
 class Geometry:
-    def __init__(self, axes: Sequence[Axis], conditions: Conditions, normal: Sequence[bool]) -> None:
+    """``centre``, ``from_uniform``, ``sample`` and ``canonical`` keep to the rules, and to what is being held."""
+
+    def __init__(self, axes: Sequence[Axis], conditions: Conditions, normal: Sequence[bool], rules: Rules) -> None:
         self.axes, self.conditions, self.size = axes, conditions, len(axes)
         self.lower = np.array([axis.lower for axis in axes])
         self.upper = np.array([axis.upper for axis in axes])
-        self.centre = np.full(self.size, 0.5)
         self.normal = np.array(normal)
         self.discrete = np.array([axis.discrete for axis in axes])
-        self.choice = np.array([isinstance(axis, ChoiceAxis) for axis in axes])
+        self.choice = np.array([isinstance(axis, ChoiceAxis) and not axis.ordered for axis in axes])
         self.has_choices = bool(self.choice.any())
         self.counts = np.array([float(axis.size) for axis in axes])
         # The axes on which a move changes anything. A space of one point still needs an axis to move on.
@@ -32,11 +34,48 @@ class Geometry:
         self._width = np.array([axis.width for axis in grids], dtype=float)
         self._first = np.array([axis.first for axis in grids], dtype=float)
         self._last = np.array([axis.last for axis in grids], dtype=float)
-        self._log = np.array([axis.log for axis in grids], dtype=bool)
+        self._log = np.array([axis.log and not isinstance(axis, LevelAxis) for axis in grids], dtype=bool)
         self._grid_column = np.cumsum(self.discrete) - 1
+        # The axes whose cells differ in width: their centres, and the borders between them.
+        self._uneven = {
+            index: (np.array(axis.centres), np.array(axis.borders))
+            for index, axis in enumerate(axes)
+            if isinstance(axis, LevelAxis)
+        }
+        # The coordinates that every point must have for now, with NaN for the others.
+        self.held: Array | None = None
+        self.region = Region(self, rules) if rules else None
+
+    @cached_property
+    def centre(self) -> Array:
+        return np.full(self.size, 0.5) if self.region is None else self.region.centre
+
+    @property
+    def confined(self) -> bool:
+        return self.region is not None or self.held is not None
+
+    @contextmanager
+    def holding(self, held: Array | None) -> Iterator[None]:
+        before, self.held = self.held, held
+        try:
+            yield
+        finally:
+            self.held = before
+
+    def pinned(self, points: Array) -> Array:
+        return points if self.held is None else np.where(np.isnan(self.held), points, self.held)
 
     def from_uniform(self, shares: Array) -> Array:
-        """Start points from numbers in [0, 1): even over a range, bell-shaped on a ``Normal``."""
+        """Start points from numbers in [0, 1)."""
+        if self.region is None or not shares.size:
+            return self.pinned(self.unconfined(shares))
+        return self.canonical(self.region.spread(shares.reshape(-1, self.size))).reshape(shares.shape)
+
+    def unconfined(self, shares: Array) -> Array:
+        """Even over a range and over levels, bell-shaped on a ``Normal``."""
+        for index, (centres, _) in self._uneven.items():
+            shares = shares.copy()
+            shares[..., index] = centres[np.minimum(shares[..., index] * len(centres), len(centres) - 1).astype(int)]
         if not self.normal.any():
             return shares
         from scipy.special import ndtr, ndtri
@@ -60,7 +99,10 @@ class Geometry:
     def _cells(self, points: Array) -> Array:
         scaled = self._origin + points[..., self.discrete] * self._width
         scaled[..., self._log] = np.exp(scaled[..., self._log])
-        return np.asarray(np.minimum(np.maximum(np.floor(scaled + 0.5), self._first), self._last))
+        cells = np.asarray(np.minimum(np.maximum(np.floor(scaled + 0.5), self._first), self._last))
+        for index, (_, borders) in self._uneven.items():
+            cells[..., self._grid_column[index]] = np.searchsorted(borders, points[..., index], side="right")
+        return cells
 
     def snap(self, points: Array) -> Array:
         """Inside the bounds, with discrete coordinates at the centres of their cells."""
@@ -69,6 +111,8 @@ class Geometry:
             cells = self._cells(snapped)
             cells[..., self._log] = np.log(cells[..., self._log])
             snapped[..., self.discrete] = (cells - self._origin) / self._width
+            for index, (centres, _) in self._uneven.items():
+                snapped[..., index] = centres[cells[..., self._grid_column[index]].astype(int)]
         return snapped
 
     def cell_widths(self, point: Array) -> Array:
@@ -76,11 +120,16 @@ class Geometry:
         widths = np.zeros(self.size)
         if len(self._origin):
             widths[self.discrete] = 1 / (self._width * np.where(self._log, self._cells(point), 1.0))
+        for index, (centres, borders) in self._uneven.items():
+            cell = np.searchsorted(borders, point[index], side="right")
+            widths[index] = np.gradient(centres)[cell] if len(borders) else 1.0
         return widths
 
     def canonical(self, points: Array) -> Array:
-        """Rows of points as the record will show them: snapped, with absent parameters at the centre."""
-        snapped = self.snap(points)
+        """Rows of points as the record will show them: snapped, within the rules, absent parameters at 0.5."""
+        snapped = self.pinned(self.snap(points))
+        if self.region is not None:
+            snapped = self.region.mend(snapped)
         return np.where(self.active(snapped), snapped, 0.5) if self.conditions.needs else snapped
 
     def active(self, points: Array) -> Mask:

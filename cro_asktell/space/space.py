@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, TypeAlias
@@ -10,10 +10,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .. import checks
-from .axes import FAR, Axis, ChoiceAxis, GridAxis, make_axis
+from .axes import FAR, Axis, ChoiceAxis, GridAxis, LevelAxis, make_axis
 from .conditions import Conditions
 from .dimensions import Dimension, Float, Normal
 from .geometry import Array, Geometry
+from .pool import Pool
+from .rules import Rules, quoted
 
 SpaceLike: TypeAlias = Mapping[str, Dimension | tuple[float, float]] | Sequence[Dimension | Sequence[float]] | Array
 # A dict for a named space; otherwise a numpy vector if every dimension is continuous, else a list.
@@ -27,8 +29,8 @@ def _dimension(name: Any, given: Any) -> Dimension:
     pair_types = tuple if isinstance(name, str) else (tuple, list, np.ndarray)
     if not isinstance(given, pair_types) or len(given) != 2:
         raise TypeError(
-            f"parameter {name!r} is {checks.describe(given)}; expected Float, Int, Choice, Normal or a "
-            "(low, high) pair. For a list of values write Choice([...])"
+            f"parameter {name!r} is {checks.describe(given)}; expected Float, Int, Choice, Levels, Normal "
+            "or a (low, high) pair. For a list of values write Choice([...])"
         )
     try:
         return Float(given[0], given[1])
@@ -37,7 +39,7 @@ def _dimension(name: Any, given: Any) -> Dimension:
 
 
 class Space:
-    def __init__(self, given: SpaceLike) -> None:
+    def __init__(self, given: SpaceLike, rules: Any = None, pool: Any = None, *, drop_misfits: bool = False) -> None:
         if isinstance(given, Mapping):
             if strange := [name for name in given if not isinstance(name, str)]:
                 raise TypeError(f"parameter names must be strings, got {checks.describe(strange[0])}")
@@ -56,7 +58,9 @@ class Space:
         self.axes = [make_axis(dimension) for dimension in self.dimensions]
         self.axis_of = dict(zip(self.names, self.axes, strict=True))
         self.conditions = Conditions(self.names, self.dimensions, self.axes)
-        self.geometry = Geometry(self.axes, self.conditions, [isinstance(d, Normal) for d in self.dimensions])
+        self.rules = Rules(rules, self.axis_of)
+        normal = [isinstance(dimension, Normal) for dimension in self.dimensions]
+        self.geometry = Geometry(self.axes, self.conditions, normal, self.rules)
         self.vector = not self.named and all(isinstance(d, Float | Normal) and d.step is None for d in self.dimensions)
         # Long vectors of plain numbers are converted in one piece.
         self._linear = self.vector and not any(axis.log or axis.discrete for axis in self.axes)
@@ -64,6 +68,25 @@ class Space:
             np.array([getattr(axis, field) for axis in self.axes], dtype=float)
             for field in ("origin", "width", "low", "high")
         )
+        # Solving leaves dust in the last digit, which would put 0.30000000000000004 on a sheet.
+        self._decimals = {
+            name: 14 - math.floor(math.log10(axis.width))
+            for name in self.rules.quantities.names
+            if not (axis := self.axis_of[name]).discrete and not axis.log
+        }
+        self.pool = None if pool is None else Pool(self, pool, drop_misfits=drop_misfits)
+        self.restricted = bool(self.rules) or pool is not None
+
+    def check_possible(self) -> None:
+        """It may need a solver, so it is left out when a study is loaded."""
+        if (region := self.geometry.region) is None:
+            return
+        if conflict := region.conflict():
+            together = " together" * (len(conflict) > 1)
+            raise ValueError(f"no point of the space keeps {quoted(conflict)}{together}; check the ranges and steps")
+        if self.pool is not None and not region.contains(self.pool.points).any():
+            broken = self.rules.broken_by(self.pool[0])
+            raise ValueError(f"no candidate of the pool keeps the rules; the first breaks {quoted(broken)}")
 
     def public(self) -> Mapping[str, Dimension] | tuple[Dimension, ...]:
         return MappingProxyType(self.by_name(self.dimensions)) if self.named else tuple(self.dimensions)
@@ -83,6 +106,10 @@ class Space:
         if not self.named:
             return np.array(values) if self.vector else values
         params = self.by_name(values)
+        for name, decimals in self._decimals.items():
+            axis, tidy = self.axis_of[name], round(params[name], decimals - 2) + 0.0
+            if abs(tidy - params[name]) < 2 * 10.0**-decimals and axis.low < params[name] < axis.high:
+                params[name] = min(max(tidy, axis.low), axis.high)
         for index in self.conditions.inactive(coordinates):
             del params[self.names[index]]
         return params
@@ -120,12 +147,32 @@ class Space:
                 )
         accepted = {}
         for name, value in entries(params).items():
-            if name not in self.axis_of:
-                close = difflib.get_close_matches(str(name), map(str, self.names), n=1) if self.named else []
-                hint = f"did you mean {close[0]!r}?" if close else f"the space has {self.names}"
-                raise ValueError(f"{name!r} is not a parameter; {hint}")
+            self._check_name(name)
             accepted[name] = self.axis_of[name].accept(f"parameter {name!r}", value)
         return accepted
+
+    def _check_name(self, name: Any) -> None:
+        if name not in self.axis_of:
+            close = difflib.get_close_matches(str(name), map(str, self.names), n=1) if self.named else []
+            hint = f"did you mean {close[0]!r}?" if close else f"the space has {self.names}"
+            raise ValueError(f"{name!r} is not a parameter; {hint}")
+
+    def accept_names(self, argument: str, names: Any) -> list[Any]:
+        listed = None if isinstance(names, str | bytes | Mapping) or not isinstance(names, Iterable) else list(names)
+        if listed is None or not all(isinstance(name, str | int | np.integer) for name in listed):
+            raise TypeError(f"{argument} must be a list of parameter names, got {checks.describe(names)}")
+        for name in listed:
+            self._check_name(name)
+        return listed
+
+    def accept_fixed(self, fixed: Any) -> dict[Any, Any]:
+        """Values that a proposal is to have. Unlike told ones, they must lie in the space."""
+        if not isinstance(fixed, Mapping | None):
+            raise TypeError(f"fixed must be a dict of parameters' values, got {checks.describe(fixed)}")
+        given = self.accept_entries(fixed or {})
+        if given and (oddities := self.oddities(given, partial=True)):
+            raise ValueError(f"only a value of the space can be fixed, but {'; '.join(oddities)}")
+        return given
 
     def accept(self, params: Any) -> Params:
         """A point that a caller gave, in the form that the record keeps."""
@@ -158,6 +205,8 @@ def _misfit(axis: Axis, value: Any) -> str:
     if isinstance(axis, ChoiceAxis) or type(value) not in (int, float):
         return "which is not one of its values"
     low, high = (axis.decode(bound) if abs(bound) < FAR else bound * math.inf for bound in (axis.lower, axis.upper))
+    if isinstance(axis, LevelAxis) and low < value < high:
+        return "between its levels"
     if isinstance(axis, GridAxis) and low < value < high:
         return f"between the steps of {axis.step}"
     return f"outside its range of {low} to {high}"

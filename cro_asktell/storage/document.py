@@ -14,12 +14,14 @@ from ..errors import CheckpointError
 from ..record import VALUE, Goals, Record, State
 from ..space import Params, Space, SpaceLike
 from ..space.axes import ChoiceAxis
+from ..space.pool import ABSENT
 from . import setup
 from .file import FORMAT
 from .migrations import VERSION, checksum, context, migrated
 from .values import from_json, to_json
 
 _STATES = get_args(State)
+_ABSENT = {"absent": True}
 
 
 def to_document(engine: Engine) -> dict[str, Any]:
@@ -31,6 +33,7 @@ def to_document(engine: Engine) -> dict[str, Any]:
         "settings": {
             "direction": settings.goals.direction,
             "objectives": setup.goals_to_json(settings.goals),
+            "rules": list(space.rules.texts),
             "budget": settings.budget,
             "seed": settings.seed,
             "noisy": settings.noisy,
@@ -42,9 +45,33 @@ def to_document(engine: Engine) -> dict[str, Any]:
             [[name, setup.parameter_to_json(space, name, value)] for name, value in given.items()]
             for given in engine.queue
         ],
+        "pool": _pool_to_json(space),
     }
     search = {"context": context(document), "checksum": checksum(state), "state": state}
     return {**document, "search": {"version": engine.search.STATE_VERSION, **search}}
+
+
+def _pool_to_json(space: Space) -> list[list[Any]] | None:
+    if space.pool is None:
+        return None
+    columns = [
+        column
+        if not axis.discrete and not dimension.when
+        else [_ABSENT if value is ABSENT else setup.parameter_to_json(space, name, value) for value in column]
+        for name, axis, dimension, column in zip(
+            space.names, space.axes, space.dimensions, space.pool.columns, strict=True
+        )
+    ]
+    return list(map(list, zip(*columns, strict=True)))
+
+
+def _pool_from_json(space: Space, stored: list[list[Any]]) -> Iterator[dict[Any, Any]]:
+    for row in stored:
+        yield {
+            name: value if type(value) is float else _parameter_from_json(space, name, value)
+            for name, value in zip(space.names, _typed("a candidate", row, list), strict=True)
+            if value != _ABSENT
+        }
 
 
 def _trial_to_json(space: Space, trial_id: int, record: Record) -> dict[str, Any]:
@@ -179,6 +206,17 @@ def _space(document: dict[str, Any], source: str, given: SpaceLike | None) -> Sp
         return space
 
 
+def _restricted(space: Space, document: dict[str, Any], source: str) -> Space:
+    with _reading(source, "its rules or its pool"):
+        rules, pool = (
+            _typed("rules", document["settings"]["rules"], list),
+            _typed("pool", document["pool"], list | None),
+        )
+        if not rules and pool is None:
+            return space
+        return Space(space.public(), rules, None if pool is None else _pool_from_json(space, pool))
+
+
 def _settings(
     document: dict[str, Any], source: str, feasible: Callable[[Params], Any] | None, given: str | Algorithm | None
 ) -> Settings:
@@ -233,6 +271,7 @@ def from_document(
     document = _up_to_date(document, source)
     space = _space(document, source, given_space)
     settings = _settings(document, source, feasible, algorithm)
+    space = _restricted(space, document, source)
     records: list[Record] = []
     try:
         for stored in document["trials"]:

@@ -18,7 +18,7 @@ def context(document: dict[str, Any]) -> str:
 
 
 def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
-    return {**document, "settings": {**document["settings"], "objectives": None}}
+    return {**document, "settings": {**document["settings"], "objectives": None, "rules": []}, "pool": None}
 
 
 _STEPS = {1: _from_version_1}

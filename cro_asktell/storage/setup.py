@@ -6,11 +6,17 @@ from typing import Any
 from .. import checks
 from ..algorithms import OPTION_CLASSES, Algorithm, resolve
 from ..record import VALUE, Goals, Objective
-from ..space import Choice, Dimension, Float, Int, Normal, Space
+from ..space import Choice, Dimension, Float, Int, Levels, Normal, Space
 from ..space.axes import ChoiceAxis
 from .values import Unavailable, from_json, is_storable, to_json
 
-DIMENSIONS: dict[str, type[Dimension]] = {"float": Float, "int": Int, "choice": Choice, "normal": Normal}
+DIMENSIONS: dict[str, type[Dimension]] = {
+    "float": Float,
+    "int": Int,
+    "choice": Choice,
+    "levels": Levels,
+    "normal": Normal,
+}
 
 
 def parameter_to_json(space: Space, name: Any, value: Any) -> Any:
@@ -25,7 +31,7 @@ def parameter_to_json(space: Space, name: Any, value: Any) -> Any:
 def _dimension_to_json(space: Space, name: Any, dimension: Dimension) -> dict[str, Any]:
     kind = next(kind for kind, cls in DIMENSIONS.items() if isinstance(dimension, cls))
     stored = {"name": name, "type": kind, **{field.name: getattr(dimension, field.name) for field in fields(dimension)}}
-    if isinstance(dimension, Choice):
+    if isinstance(dimension, Choice | Levels):
         stored["values"] = [to_json(value) for value in dimension.values]
     if dimension.when:
         needs = space.conditions.needs[space.names.index(name)]

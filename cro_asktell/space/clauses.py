@@ -1,0 +1,162 @@
+"""A rule's tree in the terms of one space: ``and`` and ``or`` over simple tests, with every name and type checked."""
+
+import difflib
+import math
+import operator
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .arrays import Mask
+from .axes import Axis, ChoiceAxis
+from .formulas import Formula, Linear, combine, linear_parts
+from .quantities import is_label
+from .syntax import COMPARISONS, Among, Chain, Constant, Name, Node, Not
+
+_WORDS = {"true": True, "True": True, "false": False, "False": False, "None": None}
+_OPPOSITE = {"==": "!=", "!=": "==", "<": ">=", "<=": ">", ">": "<=", ">=": "<"}
+_MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
+_ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+# Beyond this, squares overflow.
+LARGEST_NUMBER = 1e100
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """``formula`` is ``==``, ``<=`` or ``<`` zero."""
+
+    formula: Formula
+    relation: str
+    columns: tuple[int, ...]
+    if_absent: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Which labels of one or two parameters pass. The last entry on each side is for a label that is not listed."""
+
+    passes: Mask
+    columns: tuple[int, ...]
+    if_absent: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    needs_all: bool
+    parts: tuple["Clause", ...]
+
+
+Clause: TypeAlias = Limit | Table | Group
+
+
+def _group(needs_all: bool, parts: list[Clause]) -> Clause:
+    flat = [
+        each
+        for part in parts
+        for each in (part.parts if isinstance(part, Group) and part.needs_all == needs_all else [part])
+    ]
+    return flat[0] if len(flat) == 1 else Group(needs_all, tuple(flat))
+
+
+def tests_in(clause: Clause) -> list[Limit | Table]:
+    return [test for part in clause.parts for test in tests_in(part)] if isinstance(clause, Group) else [clause]
+
+
+class Binder:
+    """``names`` gathers the parameters that the rules mention. A test's columns are positions in it."""
+
+    def __init__(self, axis_of: Mapping[str, Axis]) -> None:
+        self._axis_of = axis_of
+        self.names: dict[str, int] = {}
+
+    def clause(self, node: Node, wanted: bool = True) -> Clause:
+        """``not`` is pushed down to the comparisons."""
+        if isinstance(node, Not):
+            return self.clause(node.operand, not wanted)
+        if isinstance(node, Among):
+            relation = "!=" if node.negated else "=="
+            parts = [self._comparison(node.operand, relation, option, wanted) for option in node.options]
+            return _group(node.negated == wanted, parts)
+        if isinstance(node, Chain) and node.operators[0] in ("and", "or"):
+            return _group((node.operators[0] == "and") == wanted, [self.clause(each, wanted) for each in node.operands])
+        if isinstance(node, Chain) and node.operators[0] in COMPARISONS:
+            links = zip(node.operands, node.operators, node.operands[1:], strict=False)
+            return _group(wanted, [self._comparison(*link, wanted) for link in links])
+        raise ValueError("a value stands where a condition should; compare it with something, as in x <= 1")
+
+    def _column(self, name: str) -> int:
+        if name not in self._axis_of:
+            close = difflib.get_close_matches(name, self._axis_of, n=1)
+            hint = f"did you mean {close[0]!r}?" if close else f"the space has {list(self._axis_of)}"
+            raise ValueError(f"{name!r} is not a parameter; {hint} (text goes in quotes, an odd name in `backticks`)")
+        return self.names.setdefault(name, len(self.names))
+
+    def _labelled(self, node: Node) -> tuple[str, ChoiceAxis] | None:
+        axis = self._axis_of.get(node.name) if isinstance(node, Name) else None
+        return (node.name, axis) if isinstance(node, Name) and isinstance(axis, ChoiceAxis) and is_label(axis) else None
+
+    def _comparison(self, left: Node, relation: str, right: Node, wanted: bool) -> Clause:
+        relation = relation if wanted else _OPPOSITE[relation]
+        if labelled := self._labelled(left):
+            return self._table(*labelled, relation, right, wanted)
+        if labelled := self._labelled(right):
+            return self._table(*labelled, _MIRRORED[relation], left, wanted)
+        first, second = self._formula(left), self._formula(right)
+        below, above = combine(first, "-", second), combine(second, "-", first)
+        parts = linear_parts(below)
+        if not (columns := tuple({column: None for part in parts for column in part.weights})):
+            raise ValueError("it has a comparison that names no parameter; a name goes in `backticks`, not in quotes")
+        if not all(abs(each) < LARGEST_NUMBER for part in parts for each in (part.constant, *part.weights.values())):
+            raise ValueError(f"its numbers must stay below {LARGEST_NUMBER:g}")
+        if relation == "!=":
+            return Group(False, (Limit(below, "<", columns, wanted), Limit(above, "<", columns, wanted)))
+        return Limit(above if relation[0] == ">" else below, relation.replace(">", "<"), columns, wanted)
+
+    def _formula(self, node: Node) -> Formula:
+        if isinstance(node, Constant):
+            if isinstance(node.value, str):
+                raise ValueError(f"the text {node.value!r} stands where a number should; a name goes in `backticks`")
+            return Linear({}, node.value)
+        if isinstance(node, Name):
+            if self._labelled(node):
+                raise ValueError(f"{node.name!r} has values that are not numbers, so it can only be compared with them")
+            return Linear({self._column(node.name): 1.0})
+        if not isinstance(node, Chain) or node.operators[0] not in "+-*/":
+            raise ValueError("a condition stands where a number should")
+        formula = self._formula(node.operands[0])
+        for sign, operand in zip(node.operators, node.operands[1:], strict=True):
+            formula = combine(formula, sign, self._formula(operand))
+        return formula
+
+    def _label(self, name: str, axis: ChoiceAxis, node: Node) -> int:
+        value: Any = math.nan
+        if isinstance(node, Constant):
+            value = node.value
+        elif isinstance(node, Name) and node.name not in self._axis_of and node.name in _WORDS:
+            value = _WORDS[node.name]
+        elif isinstance(node, Name) and node.name not in self._axis_of and axis.lookup.find(node.name) is not None:
+            raise ValueError(f"{node.name!r} is a value of {name!r}, not a parameter; put it in quotes")
+        elif isinstance(formula := self._formula(node), Linear) and not formula.weights:
+            value = formula.constant
+        else:
+            raise ValueError(f"{name!r} has values that are not numbers, so it can only be compared with them")
+        if (cell := axis.lookup.find(value)) is None:
+            raise ValueError(f"{value!r} is not a value of {name!r}, which has {list(axis.values)!r}")
+        return cell
+
+    def _table(self, name: str, axis: ChoiceAxis, relation: str, other: Node, if_absent: bool) -> Table:
+        cells = np.append(np.arange(len(axis.values)), math.nan)
+        if labelled := self._labelled(other):
+            if labelled[0] == name:
+                raise ValueError(f"it compares {name!r} with itself")
+            columns: tuple[int, ...] = (self._column(name), self._column(labelled[0]))
+            found = [*map(axis.lookup.find, labelled[1].values), None]
+            cells, others = cells[:, None], np.array(found, dtype=float)
+        else:
+            columns, others = (self._column(name),), np.array(self._label(name, axis, other), dtype=float)
+        if relation in _ORDER and not axis.ordered:
+            raise ValueError(f"the values of {name!r} have no order; use ==, != or in, or make it Levels")
+        passes = _ORDER[relation](cells, others) if relation in _ORDER else (cells == others) == (relation == "==")
+        return Table(np.asarray(passes), columns, if_absent)

@@ -1,0 +1,136 @@
+"""The nearest point that meets linear limits, for hundreds of points at once.
+
+A solver that takes one point a call would cost many times what the catalyst does.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array, Mask
+from .quantities import Quantities
+
+MOST_ITERATIONS = 60
+# A batch need not wait for its slowest rows: from this iteration on, this share of them is given up.
+PATIENT_ITERATIONS, STRAGGLERS = 6, 0.1
+# Rounding takes at most this many single steps, and one more for each parameter.
+MOST_STEPS = 10
+
+
+class Limits(NamedTuple):
+    """For each point, ``rows @ x <= bounds`` (``==`` where ``equal``) within ``room``, and ``lower <= x <= upper``.
+
+    A row that does not apply to a point is zero there.
+    """
+
+    rows: Array
+    bounds: Array
+    room: Array
+    equal: Mask
+    lower: Array
+    upper: Array
+
+
+def _times(rows: Array, points: Array) -> Array:
+    return np.asarray((rows @ points[:, :, None])[:, :, 0])
+
+
+def project(starts: Array, scales: Array, limits: Limits) -> Array:
+    """Nearest in units of ``scales``. A point that has no solution comes back as near as it got.
+
+    This is Newton's method on the dual, damped as by Levenberg and Marquardt. The box needs no multipliers, since
+    for given ones on the rows the best point is a clipped one.
+    """
+    movable = limits.upper > limits.lower
+    starts = np.where(movable, starts, limits.lower)
+    rows = limits.rows * (scales * movable)[:, None, :]
+    norms = np.sqrt(np.einsum("nmk,nmk->nm", rows, rows))
+    inverse = np.divide(1.0, norms, out=np.zeros_like(norms), where=norms > 0)
+    rows *= inverse[:, :, None]
+    offsets, room = (_times(limits.rows, starts) - limits.bounds) * inverse, limits.room * inverse
+    lower, upper = (limits.lower - starts) / scales, (np.maximum(limits.upper, limits.lower) - starts) / scales
+    # No solution is farther away than the farthest corner, so a dual above this proves that there is none.
+    ceiling = 0.5 * np.maximum(lower**2, upper**2).sum(axis=1) + 1e-9
+    equal, identity = limits.equal & (norms > 0), np.eye(rows.shape[1])
+
+    def state(multipliers: Array) -> list[Array]:
+        unclipped = -(multipliers[:, None, :] @ rows)[:, 0]
+        shift = np.minimum(np.maximum(unclipped, lower), upper)
+        excess = _times(rows, shift) + offsets
+        dual = 0.5 * (shift * shift).sum(axis=1) + (multipliers * excess).sum(axis=1)
+        return [multipliers, shift, excess, (shift == unclipped).astype(float), dual[:, None]]
+
+    shifts, todo, damping = np.zeros_like(starts), np.arange(len(starts)), np.full((len(starts), 1), 0.1)
+    now = state(np.zeros_like(offsets))
+    for iteration in range(MOST_ITERATIONS):
+        shifts[todo] = now[1]
+        binding = equal | (now[0] > 0) | (now[2] > 0)
+        residual = now[2] * binding
+        going = (np.abs(residual) > room).any(axis=1) & (now[4][:, 0] < ceiling)
+        if (left := going.sum()) <= STRAGGLERS * len(starts) * (iteration >= PATIENT_ITERATIONS):
+            break
+        if left < len(going):
+            todo, rows, offsets, room, lower, upper, ceiling, equal, damping, binding, residual, *now = (
+                part[going]
+                for part in (todo, rows, offsets, room, lower, upper, ceiling, equal, damping, binding, residual, *now)
+            )
+        multipliers, _, _, inside, dual = now
+        curvature = (rows * inside[:, None, :]) @ rows.transpose(0, 2, 1) * (binding[:, :, None] & binding[:, None, :])
+        ridge = damping * np.minimum(np.abs(residual).max(axis=1, keepdims=True), 1.0) + 1e-13
+        moved = multipliers + np.linalg.solve(curvature + ridge[:, :, None] * identity, residual[:, :, None])[:, :, 0]
+        tried = state(np.where(equal, moved, np.maximum(moved, 0.0)))
+        better = tried[4] >= dual - 1e-14 * np.abs(dual)
+        now = [np.where(better, new, old) for new, old in zip(tried, now, strict=True)]
+        damping = np.where(better, damping / 4, damping * 10)
+    points = starts + shifts * scales
+    # What was left out is exactly zero.
+    points = np.where(points - limits.lower < 1e-14 * scales, limits.lower, points)
+    return np.where(limits.upper - points < 1e-14 * scales, limits.upper, points)
+
+
+def onto_grid(relaxed: Array, quantities: Quantities, limits: Limits) -> Array:
+    """Round, then take the single steps that do most for the limits. Continuous values are left to be mended."""
+    discrete, count = quantities.discrete, len(relaxed)
+    wanted = quantities.positions(relaxed)
+    points = np.where(discrete, quantities.at(np.rint(wanted)), relaxed)
+    if not limits.rows.shape[1]:
+        return points
+    down = up = np.zeros_like(limits.bounds)
+    if not discrete.all():  # how far the continuous values can still take each row, either way
+        reach = [np.clip(side - relaxed, -1e100, 1e100) * ~discrete for side in (limits.lower, limits.upper)]
+        ends = [limits.rows * side[:, None, :] for side in reach]
+        down, up = np.minimum(*ends).sum(axis=2), np.maximum(*ends).sum(axis=2)
+    unit = np.abs(limits.rows * (quantities.step * discrete)).max(axis=2)
+    inverse = np.divide(1.0, unit, out=np.zeros_like(unit), where=unit > 0)
+    # In steps, so that every row counts alike: the row's value must lie between these two.
+    most = (limits.bounds + limits.room - down) * inverse
+    least = np.where(limits.equal, (limits.bounds - limits.room - up) * inverse, -np.inf)
+    rows = (limits.rows * inverse[:, :, None]).transpose(0, 2, 1)
+    # Ties must not always go to the first parameter.
+    wanted = wanted + 1e-3 * np.sin(1e3 * wanted.sum(axis=1, keepdims=True) + (wanted + 1) * np.arange(len(discrete)))
+    travelled, todo = np.zeros_like(points), np.arange(count)
+    for _ in range(MOST_STEPS + int(discrete.sum())):
+        levels = (points[todo, None, :] @ rows[todo])[:, 0]
+        missed = ((levels > most[todo]) | (levels < least[todo])).any(axis=1)
+        todo, levels = todo[missed], levels[missed]
+        if len(todo) <= STRAGGLERS * count:
+            break
+        here, slopes, costs, targets = points[todo], rows[todo], [], []
+        positions = np.rint(quantities.positions(here))
+        for sign in (-1, 1):
+            target = quantities.at(positions + sign)
+            change = target - here
+            after = levels[:, None, :] + slopes * change[:, :, None]
+            miss = np.maximum(np.maximum(after - most[todo, None], least[todo, None] - after), 0.0)
+            inside = sign * ((limits.upper if sign > 0 else limits.lower)[todo] - here) > 0.5 * np.abs(change)
+            # No step is taken back, so a step that trades one miss for another leads on to a second.
+            allowed = discrete & inside & (travelled[todo] * sign >= 0) & slopes.any(axis=2)
+            cost = np.einsum("nkm->nk", miss) + 1e-3 * sign * (positions - wanted[todo])
+            costs.append(np.where(allowed, cost, np.inf))
+            targets.append(target)
+        options = np.hstack(costs)
+        can = np.flatnonzero(np.isfinite(options.min(axis=1)))
+        todo, best = todo[can], options.argmin(axis=1)[can]
+        points[todo, best % len(discrete)] = np.hstack(targets)[can, best]
+        travelled[todo, best % len(discrete)] = np.where(best < len(discrete), -1, 1)
+    return points

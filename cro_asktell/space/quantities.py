@@ -1,0 +1,103 @@
+"""The parameters that rules mention, as columns of numbers in their own units. A label counts as its position."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .axes import Axis, ChoiceAxis, GridAxis, LevelAxis
+from .dimensions import are_numbers
+
+# On a log axis a small value moves less readily than a large one, down to this share of the range.
+STIFFEST = 0.01
+
+
+def is_label(axis: Axis) -> bool:
+    return isinstance(axis, ChoiceAxis) and not are_numbers(axis.values)
+
+
+def _range(axis: Axis) -> tuple[float, float]:
+    if is_label(axis):
+        return 0, axis.size - 1
+    if isinstance(axis, ChoiceAxis | LevelAxis):
+        return min(axis.values), max(axis.values)
+    if isinstance(axis, GridAxis):
+        return axis.anchor + axis.first * axis.step, axis.anchor + axis.last * axis.step
+    return axis.low, axis.high
+
+
+class Quantities:
+    def __init__(self, names: Sequence[str], axis_of: Mapping[str, Axis]) -> None:
+        self.names, self.size = list(names), len(names)
+        position = {name: index for index, name in enumerate(axis_of)}
+        self.columns = np.array([position[name] for name in names], dtype=int)
+        axes = self.axes = [axis_of[name] for name in names]
+        self.label = np.array([is_label(axis) for axis in axes], dtype=bool)
+        self.discrete = np.array([axis.discrete for axis in axes], dtype=bool)
+        self.low, self.high = np.array([_range(axis) for axis in axes], dtype=float).reshape(-1, 2).T
+        # Numbers that are listed one by one: in rising order, and the coordinate of each.
+        self.listed: dict[int, tuple[Array, Array]] = {}
+        for index, axis in enumerate(axes):
+            if isinstance(axis, ChoiceAxis | LevelAxis) and not self.label[index]:
+                values = np.array(axis.values, dtype=float)
+                order = np.argsort(values, kind="stable")
+                self.listed[index] = values[order], np.array([axis.centre(cell) for cell in order.tolist()])
+        self._origin, self._width, self.anchor, self.step = (
+            np.array([getattr(axis, field, default) for axis in axes], dtype=float)
+            for field, default in (("origin", 0), ("width", 1), ("anchor", 0), ("step", 1))
+        )
+        self._log = np.array([axis.log and index not in self.listed for index, axis in enumerate(axes)], dtype=bool)
+        # About the change in value from one end of the coordinate's range to the other.
+        self.span = self._width * self.step
+        ranged = [*self.listed, *np.flatnonzero(self._log)]
+        self.span[ranged] = np.where(self.high > self.low, self.high - self.low, 1.0)[ranged]
+        # A value is known no better than to a share of this, however near zero it is.
+        self.grain = np.where(self._log, 0.0, 1e-3 * self.span)
+
+    def read(self, params: Mapping[str, Any]) -> Array:
+        """One row. What is absent is NaN, and a label that is not listed is -1."""
+        row = []
+        for name, axis, label in zip(self.names, self.axes, self.label.tolist(), strict=True):
+            value = params.get(name, math.nan)
+            if label and name in params and isinstance(axis, ChoiceAxis):
+                value = -1 if (cell := axis.lookup.find(value)) is None else cell
+            row.append(value if type(value) is float or are_numbers([value]) else math.nan)
+        return np.array([row], dtype=float)
+
+    def values(self, points: Array) -> Array:
+        """Of snapped points."""
+        coordinates = points[:, self.columns]
+        scaled = self._origin + coordinates * self._width
+        scaled[:, self._log] = np.exp(scaled[:, self._log])
+        values = self.anchor + np.where(self.discrete, np.rint(scaled), scaled) * self.step
+        for index, (numbers, places) in self.listed.items():
+            order = np.argsort(places)
+            values[:, index] = np.interp(coordinates[:, index], places[order], numbers[order])
+        return np.asarray(np.minimum(np.maximum(values, self.low), self.high))
+
+    def coordinates(self, values: Array) -> Array:
+        scaled = (values - self.anchor) / self.step
+        scaled[:, self._log] = np.log(scaled[:, self._log])
+        coordinates = (scaled - self._origin) / self._width
+        for index, (numbers, places) in self.listed.items():
+            coordinates[:, index] = np.interp(values[:, index], numbers, places)
+        return np.asarray(coordinates)
+
+    def scales(self, values: Array) -> Array:
+        """How much each value changes with its coordinate."""
+        return np.asarray(np.where(self._log, np.maximum(values * self._width, STIFFEST * self.span), self.span))
+
+    def positions(self, values: Array) -> Array:
+        """Counted in steps, so that a discrete parameter takes the whole numbers."""
+        positions = (values - self.anchor) / self.step
+        for index, (numbers, _) in self.listed.items():
+            positions[:, index] = np.interp(values[:, index], numbers, np.arange(len(numbers)))
+        return np.asarray(positions)
+
+    def at(self, positions: Array) -> Array:
+        values = self.anchor + positions * self.step
+        for index, (numbers, _) in self.listed.items():
+            values[:, index] = np.interp(positions[:, index], np.arange(len(numbers)), numbers)
+        return np.asarray(values)

@@ -1,0 +1,170 @@
+"""The text of a rule as a tree. Only what this grammar lists is read, and nothing is ever executed.
+
+rule       = both {"or" both}
+both       = negation {"and" negation}
+negation   = "not" negation | comparison
+comparison = sum {("==" | "!=" | "<" | "<=" | ">" | ">=") sum} | sum ["not"] "in" list
+sum        = product {("+" | "-") product}
+product    = factor {("*" | "/") factor}
+factor     = ("+" | "-") factor | number | text | name | "(" rule ")"
+"""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+MOST_CHARACTERS, MOST_NESTING = 10_000, 20
+COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+
+_TOKEN = re.compile(
+    r"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*|`[^`]+`)"""
+    r"""|(?P<text>"[^"]*"|'[^']*')|(?P<sign>[=!<>]=|\*\*|[-+*/<>()\[\],])|(?P<other>\S))"""
+)
+_WORDS = ("and", "or", "not", "in")
+_HINTS = {
+    "=": "write == to compare",
+    "≤": "write <=",
+    "≥": "write >=",
+    "&": "write and",
+    "|": "write or",
+    "!": "write not",
+    "**": "there are no powers, so write x * x",
+    "^": "there are no powers, so write x * x",
+    "%": "write the number alone, in the parameter's own units",
+    "(": "there are no functions; write * to multiply, and put a name with odd characters in `backticks`",
+    **dict.fromkeys("'\"`", "it is never closed"),
+}
+
+
+@dataclass(frozen=True)
+class Constant:
+    value: Any
+
+
+@dataclass(frozen=True)
+class Name:
+    name: str
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Operands joined by operators of one precedence: ``a - b + c``, ``a < b <= c``, ``a or b``."""
+
+    operands: tuple["Node", ...]
+    operators: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Not:
+    operand: "Node"
+
+
+@dataclass(frozen=True)
+class Among:
+    operand: "Node"
+    options: tuple["Node", ...]
+    negated: bool
+
+
+Node: TypeAlias = Constant | Name | Chain | Not | Among
+
+
+def parse(text: str) -> Node:
+    if len(text) > MOST_CHARACTERS:
+        raise ValueError(f"it has {len(text):,} characters, and the limit is {MOST_CHARACTERS:,}")
+    return _Parser(text).whole()
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self._tokens = [*_TOKEN.finditer(text.rstrip())][::-1]
+        self._depth = 0
+
+    def whole(self) -> Node:
+        if not self._tokens:
+            raise ValueError("it is empty")
+        tree = self._rule()
+        if self._tokens:
+            raise self._unexpected("an operator")
+        return tree
+
+    def _take(self, *wanted: str) -> str | None:
+        return self._tokens.pop()[0].strip() if self._tokens and self._tokens[-1][0].strip() in wanted else None
+
+    def _expect(self, wanted: str) -> None:
+        if not self._take(wanted):
+            raise self._unexpected(repr(wanted))
+
+    def _unexpected(self, wanted: str) -> ValueError:
+        if not self._tokens:
+            return ValueError(f"it ends where {wanted} should follow")
+        token = self._tokens[-1]
+        text, hint = token[0].strip(), f"expected {wanted}"
+        if token.lastgroup == "name" and wanted == "an operator":
+            hint += "; a name with spaces goes in `backticks`"
+        return ValueError(f"unexpected {text!r} at character {token.end() - len(text) + 1}; {_HINTS.get(text, hint)}")
+
+    def _nested(self, part: Callable[[], Node]) -> Node:
+        self._depth += 1
+        if self._depth > MOST_NESTING:
+            raise ValueError(f"it is nested more than {MOST_NESTING} deep")
+        tree = part()
+        self._depth -= 1
+        return tree
+
+    def _chain(self, first: Node, part: Callable[[], Node], *allowed: str) -> Node:
+        operands, operators = [first], []
+        while operator := self._take(*allowed):
+            operators.append(operator)
+            operands.append(part())
+        return Chain(tuple(operands), tuple(operators)) if operators else first
+
+    def _rule(self) -> Node:
+        return self._chain(self._both(), self._both, "or")
+
+    def _both(self) -> Node:
+        return self._chain(self._negation(), self._negation, "and")
+
+    def _negation(self) -> Node:
+        return Not(self._nested(self._negation)) if self._take("not") else self._comparison()
+
+    def _comparison(self) -> Node:
+        first = self._sum()
+        if not (word := self._take("in", "not")):
+            return self._chain(first, self._sum, *COMPARISONS)
+        if word == "not":
+            self._expect("in")
+        if not (opening := self._take("[", "(")):
+            raise self._unexpected("a list such as [1, 2]")
+        closing, options = "]" if opening == "[" else ")", [self._nested(self._sum)]
+        while self._take(",") and not (self._tokens and self._tokens[-1]["sign"] == closing):
+            options.append(self._nested(self._sum))
+        self._expect(closing)
+        return Among(first, tuple(options), word == "not")
+
+    def _sum(self) -> Node:
+        return self._chain(self._product(), self._product, "+", "-")
+
+    def _product(self) -> Node:
+        return self._chain(self._factor(), self._factor, "*", "/")
+
+    def _factor(self) -> Node:
+        if sign := self._take("+", "-"):
+            return Chain((Constant(0.0), self._nested(self._factor)), (sign,))
+        if self._take("("):
+            tree = self._nested(self._rule)
+            self._expect(")")
+            return tree
+        token = self._tokens[-1] if self._tokens else None
+        if token is None or token.lastgroup in ("sign", "other") or token["name"] in _WORDS:
+            raise self._unexpected("a number, a name or quoted text")
+        self._tokens.pop()
+        if token["name"]:
+            return Name(token["name"].strip("`"))
+        if token["text"]:
+            return Constant(token["text"][1:-1])
+        if math.isinf(number := float(token["number"])):
+            raise ValueError(f"the number at character {token.start('number') + 1} is too large")
+        return Constant(number)
