@@ -7,9 +7,8 @@ from typing import Any
 
 import click
 
-from .. import __version__, storage
+from .. import __version__
 from .. import plot as pictures
-from ..algorithms import NAMED
 from ..optimizer import Optimizer
 from ..record import Goals, in_words
 from ..sheets.columns import NOTES
@@ -17,15 +16,16 @@ from ..sheets.numbers import NumberReader, looks_like_number
 from ..sheets.wording import counted
 from ..space import Space
 from . import output
+from .fixing import fixed_values, shared_names
 from .listing import Listing, listing_options
 from .messages import say, translated, warn
-from .options import Commands, changing, format_option, locking, reading, study_argument, table_options
+from .options import BUDGET, Commands, changing, format_option, reading, study_argument, table_options
 from .output import emit
+from .setting_up import change, init
 
 MOST_ASKED = 10_000
 MOST_WORKERS = 1_000
 _PICTURE_ENDINGS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
-_BUDGET = click.IntRange(1, 10**15)
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -37,60 +37,27 @@ def main() -> None:
     """
 
 
-@main.command()
-@study_argument
-@click.option("--space", required=True, metavar="FILE", help="TOML or JSON, with a table for each parameter.")
-@click.option("--budget", type=_BUDGET, metavar="N", help="How many evaluations are planned.")
-@click.option("--seed", type=click.IntRange(min=0), metavar="S", help="Makes the study repeatable.")
-@click.option("--maximize", is_flag=True, help="Higher values are better.")
-@click.option("--noisy", is_flag=True, help="The same point can give different results.")
-@click.option("--algorithm", type=click.Choice(list(NAMED), case_sensitive=False), default="catalytic")
-def init(
-    study: str, space: str, budget: int | None, seed: int | None, maximize: bool, noisy: bool, algorithm: str
-) -> None:
-    """Start a study. It never overwrites a file.
-
-    \b
-    A space file looks like this:
-      [temperature]
-      type = "float"    # or "int", "choice" (with values = [...]), "normal" (with mean and sigma)
-      low = 20
-      high = 80
-      [yield]           # optional: name your results, one table for each
-      type = "objective"
-      direction = "maximize"
-    """
-    from .space_file import read_space
-    from .status import aims
-
-    dimensions, objectives = read_space(space)
-    optimizer = Optimizer(
-        dimensions,
-        budget=budget,
-        seed=seed,
-        direction="maximize" if maximize else "minimize",
-        objectives=objectives or None,
-        algorithm=algorithm,
-        noisy=noisy,
-    )
-    with locking(study):
-        if storage.holds_anything(storage.real_path(study)):
-            raise ValueError(f"{study} already exists; choose another name, or go on with it through ask or run")
-        optimizer.save(study)
-    goal = aims(optimizer) or f"{optimizer.direction} the value"
-    say(f"Created {study} with {counted(len(dimensions), 'parameter')}, to {goal}.")
+main.add_command(init)
 
 
 @main.command()
 @study_argument
 @click.option("-n", "count", type=click.IntRange(1, MOST_ASKED), default=1, metavar="N", help="How many trials.")
+@click.option(
+    "--same", multiple=True, metavar="NAME", help="The trials share one value of it, which the search chooses."
+)
+@click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="The search chooses the rest.")
 @listing_options("json", "csv", "xlsx")
-def ask(study: str, count: int, listing: Listing) -> None:
+def ask(study: str, count: int, same: Sequence[str], settings: Sequence[str], listing: Listing) -> None:
     """Hand out trials to evaluate, as JSON Lines or as a sheet."""
     with changing(study) as optimizer:
-        allowed, trials = optimizer.remaining, optimizer.ask_many(count)
+        space, allowed = Space(optimizer.space), optimizer.remaining
+        fixed = fixed_values(settings, space, listing.style.mark)
+        trials = optimizer.ask_many(count, same=shared_names(same, space), fixed=fixed or None)
+        source = "space" if optimizer.pool is None else "pool"
         if not trials:
-            raise ValueError("the space is exhausted: every one of its points is finished or pending")
+            which = "point with these settings" if fixed else "one of its points"
+            raise ValueError(f"the {source} is exhausted: every {which} is finished or pending")
         content = listing.content(optimizer, trials)
     try:
         listing.deliver(content)
@@ -98,7 +65,9 @@ def ask(study: str, count: int, listing: Listing) -> None:
         warn(f"the trials could not be written out; 'cro-asktell pending {study}' lists them again")
         raise
     if len(trials) < count:
-        warn(f"the space had only {counted(len(trials), 'point')} left")
+        warn(
+            f"the {source} had only {counted(len(trials), 'point')} left{' with these settings' * bool(fixed or same)}"
+        )
     if len(trials) > allowed:
         warn(f"this goes past the budget of {optimizer.budget}; 'cro-asktell budget' raises it")
 
@@ -200,12 +169,15 @@ def cancel(study: str, ids: Sequence[int], overwrite: bool) -> None:
 
 @main.command()
 @study_argument
-@click.argument("total", type=_BUDGET, metavar="N")
+@click.argument("total", type=BUDGET, metavar="N")
 def budget(study: str, total: int) -> None:
     """Set the budget to N evaluations in all."""
     with changing(study) as optimizer:
         optimizer.budget = total
     say(f"The budget is {total:,}, with {optimizer.remaining:,} remaining.")
+
+
+main.add_command(change)
 
 
 @main.command()
@@ -262,7 +234,9 @@ def _emit_best(optimizer: Optimizer) -> None:
     if trial is None:
         raise ValueError("no trial has a result yet")
     emit(output.json_lines([output.as_result(trial)]))
-    if not trial.feasible:
+    if broken := Space(optimizer.space, optimizer.rules).rules.broken_by(trial.params):
+        warn(f"no result keeps the rules; this one breaks {broken[0]!r}")
+    elif not trial.feasible:
         warn("no trial meets every constraint; this one comes nearest")
     if oddities := Space(optimizer.space).oddities(trial.params):
         warn(f"this point is not in the space: {'; '.join(oddities)}")

@@ -5,12 +5,27 @@ import re
 import click
 
 _WORDS = {"True": "true", "False": "false", "None": "null"}
+
+
+def _as_settings(found: re.Match[str]) -> str:
+    """The inside of a dict, as ``yield = 7.0, stirred = true``."""
+    text = re.sub(r"'([^']*)':", r"\1 =", found[found.lastindex or 0])
+    return re.sub(r"(?<== )(True|False|None)\b", lambda word: _WORDS[word[0]], text)
+
+
 # The core speaks to Python's users. These are its phrases that the command's users can meet.
 _TERMS = [
     (re.compile(python), ours)
     for python, ours in [
-        (r"(?<=: )(?:Float|Int|Choice|Normal|Objective): ", ""),
+        (r"(?<=: )(?:Float|Int|Choice|Levels|Normal|Objective): ", ""),
         (r"use Normal for", 'use type = "normal" for'),
+        (r"add the choice with with_space\(\)", "add the choice with 'change'"),
+        (r"or make it Levels", 'or give it type = "levels"'),
+        (
+            r"pool\[0\] is not a point of the space: (.*)",
+            r"no candidate of the pool fits: \1. Give --pool or --no-pool",
+        ),
+        (r"(?<=with )\{('.*?)\}(?= keeps|$| is finished| that keeps)|(?<=of )\{('.*?)\}(?= never)", _as_settings),
         (r"a Choice, an Int or a step", "a choice, an int or a step"),
         (r"\blog=True", "log = true"),
         (r"\bstep=1;", "step = 1;"),
@@ -24,7 +39,7 @@ _TERMS = [
         (r"(?<=got )(True|False|None) \(\w+\)", lambda found: _WORDS[found[1]]),
         (r"(got .*) \((?:str|int|float|list|dict|date|datetime|time)\)", r"\1"),
         (r'direction="maximize" cannot be', "--maximize cannot be"),
-        (r"(?<=with the value )\{(.*)\}", lambda found: re.sub(r"'([^']*)':", r"\1 =", found[1])),
+        (r"(?<=with the value )\{(.*)\}", _as_settings),
         (r"the objective's result (?=lacks|names|must)", "it "),
         (r"pass overwrite=True", "pass --overwrite"),
         (r"tell it NaN with overwrite=True", "tell it 'failed' with --overwrite"),

@@ -22,6 +22,8 @@ MOST_STUDY_MEGABYTES = 1000
 PATIENCE_SECONDS = 10
 _INTERRUPTED = 130
 
+BUDGET = click.IntRange(1, 10**15)
+
 study_argument = click.argument("study", type=click.Path(readable=False))
 
 
@@ -72,7 +74,7 @@ def _discard_unwritten_output() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def _checked_path(study: str) -> str:
+def checked_path(study: str) -> str:
     storage.require_file(path := storage.real_path(study))
     storage.refuse_if_foreign(path)
     if os.path.getsize(path) > MOST_STUDY_MEGABYTES * 10**6:
@@ -81,7 +83,7 @@ def _checked_path(study: str) -> str:
 
 
 def reading(study: str) -> Optimizer:
-    _checked_path(study)
+    checked_path(study)
     return Optimizer.load(study)
 
 
@@ -100,7 +102,7 @@ def locking(study: str) -> Iterator[None]:
 
 @contextmanager
 def changing(study: str) -> Iterator[Optimizer]:
-    _checked_path(study)
+    checked_path(study)
     with locking(study), open_study(study) as optimizer:
         yield optimizer
 

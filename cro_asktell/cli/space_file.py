@@ -1,4 +1,4 @@
-"""A search space from TOML or JSON: one table for each parameter and each objective."""
+"""A search space from TOML or JSON: one table for each parameter and each objective, and a list of rules."""
 
 import inspect
 import json
@@ -6,12 +6,12 @@ import math
 import re
 import tomllib
 import unicodedata
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..record import Objective
 from ..sheets import files
 from ..sheets.wording import Problems, suggestion
-from ..space import Dimension, Int
+from ..space import Dimension, Int, Levels
 from ..storage.setup import DIMENSIONS
 
 MOST_MEGABYTES = 2
@@ -20,12 +20,21 @@ MOST_NESTING = 20
 
 _KINDS: dict[str, type[Dimension | Objective]] = {**DIMENSIONS, "objective": Objective}
 _EXAMPLE = 'a table such as [rate] with type = "float", low = 0.1, high = 1.0'
+_RULES = 'rules = ["water + oil == 1"]'
 # tomllib takes quadratic time over a.b.c..., so such a key is refused before it gets there.
 _LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{5 * MOST_NESTING}}}""")
 
 
-def read_space(path: str) -> tuple[dict[str, Dimension], dict[str, Objective]]:
+class SpaceFile(NamedTuple):
+    dimensions: dict[str, Dimension]
+    objectives: dict[str, Objective]
+    rules: list[str]
+
+
+def read_space(path: str) -> SpaceFile:
     tables = _load(path)
+    # A table of that name is a parameter.
+    rules = _rules(path, tables.pop("rules")) if isinstance(tables, dict) and _holds_rules(tables) else []
     if not isinstance(tables, dict) or not tables:
         raise ValueError(f"{path} names no parameter; give each {_EXAMPLE}")
     if len(tables) > MOST_PARAMETERS:
@@ -43,7 +52,18 @@ def read_space(path: str) -> tuple[dict[str, Dimension], dict[str, Objective]]:
     problems.raise_any(f"{path} is not a valid space")
     if not space:
         raise ValueError(f"{path} names objectives, but no parameter; give each {_EXAMPLE}")
-    return space, objectives
+    return SpaceFile(space, objectives, rules)
+
+
+def _holds_rules(table: dict[str, Any]) -> bool:
+    return not isinstance(table.get("rules", {}), dict)
+
+
+def _rules(path: str, given: Any) -> list[str]:
+    rules = [given] if isinstance(given, str) else given
+    if not isinstance(rules, list) or not all(isinstance(rule, str) for rule in rules):
+        raise ValueError(f"{path}: the rules must be texts in quotes, as in {_RULES}")
+    return rules
 
 
 def _load(path: str) -> Any:
@@ -104,7 +124,9 @@ def _check_choices(value: Any) -> None:
 
 def _entry(name: str, table: Any) -> Dimension | Objective:
     if not isinstance(table, dict):
-        raise ValueError(f"expected {_EXAMPLE}")
+        raise ValueError(f"expected {_EXAMPLE}{f'; or else {_RULES}' if isinstance(table, list) else ''}")
+    if _holds_rules(table):
+        raise ValueError(f"{_RULES} belongs at the top of the file, above the first table")
     arguments = dict(table)
     kind = arguments.pop("type", None)
     kinds = ", ".join(f'"{known}"' for known in _KINDS)
@@ -117,16 +139,15 @@ def _entry(name: str, table: Any) -> Dimension | Objective:
         raise ValueError(f"type is missing; it is one of {kinds}")
     if (cls := _KINDS.get(files.fold(str(kind)))) is None:
         raise ValueError(f"type is {kind!r}; it must be one of {kinds}")
+    one = "a list of levels" if cls is Levels else f"{'an' if cls in (Int, Objective) else 'a'} {kind}"
     accepted = inspect.signature(cls).parameters
     for key, value in arguments.items():
         if key not in accepted:
-            raise ValueError(
-                f"{'an' if cls in (Int, Objective) else 'a'} {kind} has no {key!r}; {suggestion(key, accepted)}"
-            )
+            raise ValueError(f"{one} has no {key!r}; {suggestion(key, accepted)}")
         if isinstance(value, str) and key not in ("values", "when", "direction"):
             raise ValueError(f"{key} is the text {value!r}; write numbers, true and false without quotes")
     if missing := [key for key, about in accepted.items() if about.default is about.empty and key not in arguments]:
-        raise ValueError(f"a {kind} needs {' and '.join(missing)}")
+        raise ValueError(f"{one} needs {' and '.join(missing)}")
     _check_choices(arguments.get("values"))
     if isinstance(direction := arguments.get("direction"), str):
         arguments["direction"] = files.fold(direction).replace("imise", "imize")

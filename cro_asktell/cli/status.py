@@ -48,6 +48,8 @@ def status_of(optimizer: Optimizer) -> dict[str, Any]:
         **{state: states[state] for state in get_args(State)},
         "best": best and as_result(best),
         **(named if aims(optimizer) else {}),
+        **({"rules": optimizer.rules} if optimizer.rules else {}),
+        **({} if optimizer.pool is None else {"pool": len(optimizer.pool)}),
     }
 
 
@@ -63,6 +65,10 @@ def describe(optimizer: Optimizer) -> str:
     # The default's name, "catalytic", would read as a statement about the experiment.
     if optimizer.algorithm != "catalytic":
         lines["algorithm"] = status["algorithm"]
+    if optimizer.rules:
+        lines["rules"] = f"\n{'':<13}".join(" ".join(rule.split()) for rule in optimizer.rules)
+    if optimizer.pool is not None:
+        lines["pool"] = counted(len(optimizer.pool), "candidate")
     if pending := optimizer.pending:
         lines["pending"] = shortened(", ".join(str(trial.id) for trial in pending))
     if failed := [trial for trial in optimizer.trials if trial.state == "failed"]:

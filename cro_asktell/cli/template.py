@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ..sheets.cells import bare_text
 from ..sheets.columns import labels
 from ..sheets.wording import suggestion
-from ..space import Choice, Params, Space
+from ..space import Choice, Levels, Params, Space
 from ..space.space import entries
 
 _TOKEN = re.compile(r"\{\{|\}\}|\{[^{}]*\}|[{}]")
@@ -87,7 +87,7 @@ class Template:
 
     def _choices(self, label: str) -> list[str]:
         dimension = self._space.by_name(self._space.dimensions).get(self._names.get(label))
-        if not isinstance(dimension, Choice) or dimension.when:
+        if not isinstance(dimension, Choice | Levels) or dimension.when:
             raise ValueError(f"the program's name can hold only a choice that every trial has, not {{{label}}}")
         return [bare_text(value) for value in dimension.values]
 

@@ -29,6 +29,7 @@ def _as_mapping(found: re.Match[str]) -> str:
 _TERMS: list[tuple[str, Any]] = [
     (r"(?<=pass )--column ('(?:[^']|'\"'\"')*'|[^\s']*[^\s'.])", _as_mapping),
     (r"\. 'ask --format csv' writes one: ", ". The study's columns are "),
+    (r"'change' its type to \"levels\"", "make it Levels through with_space()"),
     (r"'cancel --overwrite'", "cancel(overwrite=True)"),
     (r"'tell STUDY (\d+) VALUE'", r"tell(\1, ...)"),
     (r"the command 'fail' or 'cancel'", "fail() or cancel()"),

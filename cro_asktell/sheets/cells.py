@@ -109,7 +109,11 @@ class ChoiceReader:
         if fitting:
             names = " or ".join(to_cell(self._values[position]) for position in fitting)
             raise ValueError(f"{text!r} is ambiguous: it could be {names}. Write one of them exactly")
-        raise ValueError(f"{shortened(text)!r} is not a choice; {suggestion(text, map(bare_text, self._values))}")
+        advice = suggestion(text, map(bare_text, self._values))
+        if looks_like_number(text) and all(map(is_number, self._values)):
+            listed = shortened(", ".join(map(bare_text, self._values)))
+            advice = f"they are {listed}. To record numbers between them, 'change' its type to \"levels\""
+        raise ValueError(f"{shortened(text)!r} is not a choice; {advice}")
 
     def _if_same_thing(self, text: str, position: int) -> int:
         value, bare = self._values[position], text.removeprefix("'")

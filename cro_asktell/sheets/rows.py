@@ -1,24 +1,18 @@
-"""The rows of a sheet as results: which trial, which value, and which parameters were really used."""
+"""The rows of a sheet as results: which trial, which values and which constraints."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from ..optimizer import Optimizer
 from ..record import Goals, Trial
-from ..space.axes import ChoiceAxis, GridAxis
-from ..space.matching import same
-from ..space.space import Space, entries
-from .cells import ChoiceReader, bare_text, is_number, to_cell
-from .clutter import is_placeholder
+from ..space.space import Space
 from .columns import ID, STATE, Column, Columns
 from .files import fold
 from .ignored import remarks
 from .numbers import looks_like_number
-from .ownership import evidence, is_enough
+from .ownership import is_enough
+from .points import PointReader
 from .quantities import number_readers
 from .results import Result, read_constraint, read_value
-from .settable import Settable
-from .settings import Crowding, is_rounding, read_parameter
 from .table import Row, Table
 from .wording import Problems, listed_rows, shortened
 
@@ -37,23 +31,15 @@ class SheetReader:
     def __init__(
         self, optimizer: Optimizer, table: Table, mark: str | None, overwrite: bool, problems: Problems
     ) -> None:
-        self._optimizer, self._table, self._overwrite, self._problems = optimizer, table, overwrite, problems
+        self._optimizer, self._table, self._problems = optimizer, table, problems
         self._space = Space(optimizer.space)
         self._columns, self._goals = Columns(self._space, optimizer.objectives), Goals(optimizer.objectives)
         self._numbers = number_readers(table, self._space, self._columns, mark, self._known_numbers)
-        self._settable = Settable(optimizer) if table.delimiter is None else None
-        self._choices = {
-            name: ChoiceReader(axis.values, self._numbers[Column("parameter", name)])
-            for name, axis in self._space.axis_of.items()
-            if isinstance(axis, ChoiceAxis) and Column("parameter", name) in table.columns
-        }
-        self._crowding = Crowding(optimizer, self._space)
+        self._points = PointReader(optimizer, table, self._numbers, overwrite, problems)
         self.unfilled = 0
         self._remarks: list[int] = []
         self.notes: list[str] = []
         self.warnings: list[str] = []
-        # For each row with an id, how well its settings bear that out.
-        self._evidence: list[tuple[float, Result]] = []
 
     def _known_numbers(self, column: Column) -> list[float]:
         if column.kind != "value":
@@ -76,21 +62,20 @@ class SheetReader:
         results = [result for row in table.rows if (result := self._result(row)) is not None]
         if self._remarks:
             self.notes.append(f"{listed_rows(self._remarks)}: skipped, with no trial's id, setting or result")
-        for reader in self._choices.values():
-            self.notes += [f"{cell!r} is read as {choice!r}" for cell, choice in reader.recased.items()]
+        self.notes += self._points.notes
         return results
 
     def doubt_about_ids(self) -> str | None:
         """After ``results``: why the ids seem to be those of another study, or of the lab's own."""
-        if not self._evidence:
+        if not self._points.evidence:
             return None
         strangers = [each.header for each in self._table.ignored.values() if each.in_place_of_a_parameter]
         if len(strangers) > 1 and not any(map(self._has_column, self._space.names)):
             return f"it has none of the parameters, but {shortened(', '.join(strangers))}"
-        weights = [weight for weight, _ in self._evidence]
+        weights = [weight for weight, _ in self._points.evidence]
         if is_enough(weights):
             return None
-        result = self._evidence[weights.index(min(weights))][1]
+        result = self._points.evidence[weights.index(min(weights))][1]
         return f"{result.place} is unlike trial {result.trial_id} ({shortened('; '.join(result.edits))})"
 
     def _has_column(self, name: Any) -> bool:
@@ -128,7 +113,7 @@ class SheetReader:
             elif record is not None:
                 self._point_out_edits(row, result, record)
             return None
-        self._read_parameters(row, result, record)
+        self._points.read(row, result, record)
         if not result.fails or len(self._problems.found) > known:
             self._read_constraints(row, result, record)
         if ID not in cells and len(self._problems.found) == known:
@@ -138,7 +123,7 @@ class SheetReader:
     def _point_out_edits(self, row: Row, result: Result, record: Trial) -> None:
         """A row without a value records nothing, so its mistakes do not hold up the others either."""
         found, known = self._problems.found, len(self._problems.found)
-        self._read_parameters(row, result, record)
+        self._points.read(row, result, record)
         changes = result.edits + [problem.partition(", ")[2] for problem in found[known:]]
         del found[known:]
         if record.state == "pending" and any(column.kind == "constraint" for column in row.cells):
@@ -170,71 +155,6 @@ class SheetReader:
                 if column not in row.cells:
                     raise ValueError("it is missing; give every constraint, or leave the value empty until you can")
                 result.constraints.append(read_constraint(row.cells[column], self._numbers[column]))
-
-    def _read_parameters(self, row: Row, result: Result, record: Trial | None) -> None:
-        asked = entries(record.params) if record else {}
-        settled = record is not None and record.state in ("complete", "failed") and not self._overwrite
-        # What a workbook showed for a proposal was used, and is no edit.
-        offered = self._settable.params(record) if self._settable and record and not settled else {}
-        used, placeholders = dict(asked), []
-        for column, cell in row.cells.items():
-            if column.kind != "parameter":
-                continue
-            name, axis = column.key, self._space.axis_of[column.key]
-            if is_placeholder(cell) and not self._table.is_choice(column, cell):
-                placeholders.append(column)
-                continue
-            with self._at(row, column):
-                if name in self._choices:
-                    used[name] = self._choice(name, cell, asked)
-                    continue
-                expected = asked[name] if is_number(asked.get(name)) else None
-                result.shown[name] = number = read_parameter(axis, cell, self._numbers[column], expected)
-                rounded = expected is not None and is_rounding(axis, number, expected, settled)
-                is_offered = number.value == offered.get(name) != expected
-                if is_offered or not rounded or (not settled and self._crowding.matters(record, name, number)):
-                    whole = isinstance(axis, GridAxis) and axis.whole and number.value.is_integer()
-                    used[name] = int(number.shown) if whole else number.value
-        unedited = {name: value for name, value in offered.items() if name in used and same(used[name], value)}
-        if record is not None:
-            self._weigh(row, result, {**asked, **unedited}, used)
-        if record is not None and not placeholders and same(used, dict(asked)):
-            return
-        inactive = [self._space.names[i] for i in self._space.conditions.inactive(self._space.encode(used)[0].tolist())]
-        for column in placeholders:
-            if column.key not in inactive:
-                with self._at(row, column):
-                    raise ValueError(f"{row.cells[column].strip()!r} is no setting; write the one that was used")
-        # An edit to a parent switches its children off, unless the row gives them a new value.
-        for name in inactive:
-            if name in asked and same(used[name], asked[name]):
-                del used[name]
-        if record is not None and same(used, dict(asked)):
-            return
-        result.params = {name: used[name] for name in self._space.names if name in used}
-        if record is not None:
-            before = {**asked, **offered}
-            result.edits = [
-                f"{self._columns.headers[name]} {bare_text(before[name]) if name in before else 'unused'}, "
-                f"now {bare_text(value)}"
-                for name, value in result.params.items()
-                if name not in unedited and (name not in asked or not same(value, asked[name]))
-            ]
-
-    def _choice(self, name: Any, cell: str, asked: Mapping[Any, Any]) -> Any:
-        axis = self._space.axis_of[name]
-        assert isinstance(axis, ChoiceAxis)
-        was = axis.lookup.find(asked[name]) if name in asked else None
-        if name in asked and was is None and cell.strip() in (bare_text(asked[name]), to_cell(asked[name])):
-            return asked[name]  # a choice that the space has lost since
-        return axis.values[self._choices[name].position(cell, was)]
-
-    def _weigh(self, row: Row, result: Result, asked: Mapping[Any, Any], used: dict[Any, Any]) -> None:
-        weight = 0.0
-        for name, axis in self._space.axis_of.items():
-            if name in asked:
-                weight += evidence(axis, asked[name], used[name], given=Column("parameter", name) in row.cells)
-        self._evidence.append((weight, result))
 
     def _check_earlier(self, result: Result) -> None:
         """A sum under the table, or a misspelt header, must not be learnt as a point."""

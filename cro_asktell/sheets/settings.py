@@ -1,6 +1,7 @@
-"""A parameter's number in a cell: whether it is the one that was asked, rounded, or what was really used."""
+"""A parameter's value in a cell: whether it is the one that was asked, rounded, or what was really used."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -9,8 +10,9 @@ import numpy as np
 from ..optimizer import Optimizer
 from ..record import Trial
 from ..space import Array
-from ..space.axes import Axis
+from ..space.axes import Axis, ChoiceAxis, GridAxis
 from ..space.space import Space, entries
+from .cells import ChoiceReader, bare_text, is_number, to_cell
 from .numbers import Number, NumberReader
 from .results import PARAMETER_DIGITS, RESULT_DIGITS
 
@@ -42,7 +44,33 @@ class Crowding:
         return fits and self._nearest[trial.id] < CROWDED_DIGITS * (high - low)
 
 
-def read_parameter(axis: Axis, cell: str, numbers: NumberReader, asked: float | None) -> Number:
+class SettingReader:
+    """One parameter's cells."""
+
+    def __init__(self, axis: Axis, numbers: NumberReader) -> None:
+        self.axis, self._numbers = axis, numbers
+        self._choices = ChoiceReader(axis.values, numbers) if isinstance(axis, ChoiceAxis) else None
+
+    @property
+    def notes(self) -> list[str]:
+        recased = self._choices.recased if self._choices else {}
+        return [f"{cell!r} is read as {choice!r}" for cell, choice in recased.items()]
+
+    def read(self, cell: str, asked: Mapping[Any, Any] | None = None, name: Any = None) -> tuple[Any, Number | None]:
+        """The value, and its digits unless it is a choice. ``asked[name]`` is what the cell held when written."""
+        axis, before = self.axis, [asked[name]] if asked and name in asked else []
+        was = axis.lookup.find(before[0]) if before and isinstance(axis, ChoiceAxis) else None
+        is_lost = before and was is None and (self._choices is not None or not is_number(before[0]))
+        if is_lost and cell.strip() in (bare_text(before[0]), to_cell(before[0])):
+            return before[0], None  # a choice that the space has lost since
+        if self._choices is not None and isinstance(axis, ChoiceAxis):
+            return axis.values[self._choices.position(cell, was)], None
+        number = _read_number(axis, cell, self._numbers, next(filter(is_number, before), None))
+        whole = isinstance(axis, GridAxis) and axis.whole and number.value.is_integer()
+        return int(number.shown) if whole else number.value, number
+
+
+def _read_number(axis: Axis, cell: str, numbers: NumberReader, asked: float | None) -> Number:
     number = numbers.read(cell, asked, lambda value: axis.encode(value)[1])
     if not math.isfinite(number.value):
         raise ValueError(f"a parameter must be a finite number, not {cell.strip()!r}")

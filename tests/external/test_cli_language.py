@@ -7,7 +7,9 @@ from cli_support import new_study, refuse, succeed
 
 import cro_asktell as cro
 
-PYTHON = re.compile(r"\b(Float|Int|Choice|Normal|None|True|False|ACRO)\b|\w\(\)|\w=|\((str|int|float|list|dict|bool)\)")
+PYTHON = re.compile(
+    r"\b(Float|Int|Choice|Levels|Normal|None|True|False|ACRO)\b|\w\(\)|\w=|\((str|int|float|list|dict|bool)\)"
+)
 BAD_TABLES = [
     'type="float"\nlow=5\nhigh=1',
     'type="float"\nlow=0\nhigh=1\nlog=true',
@@ -25,6 +27,9 @@ BAD_TABLES = [
     'type="int"\nlow=1\nhigh=9\nwhen={y=[7]}\n[y]\ntype="int"\nlow=0\nhigh=1',
     'type="choice"\nvalues="ab"',
     'type="choice"\nvalues=[true,true]',
+    'type="levels"\nvalues=[0,1]\nlog=true',
+    'type="levels"\nvalues=[1,1.0]',
+    'type="levels"\nvalues=[]',
     'type="normal"\nmean=0\nsigma=1\nlow=3',
 ]
 

@@ -1,0 +1,148 @@
+"""The commands that read a space file: starting a study, and changing its space."""
+
+import warnings
+from typing import Any
+
+import click
+
+from .. import storage
+from ..algorithms import NAMED
+from ..optimizer import Optimizer
+from ..record import VALUE
+from ..sheets.columns import Columns
+from ..sheets.wording import counted, shortened
+from ..space import Params, Space
+from .messages import say, warn
+from .options import BUDGET, checked_path, locking, reading, study_argument, table_options
+
+_pool_option = click.option("--pool", metavar="FILE", help="A sheet of the only points that may be proposed.")
+
+
+def _read_pool(path: str | None, space: Any, objectives: Any, hints: dict[str, Any]) -> list[Params] | None:
+    if path is None:
+        if any(hints.values()):
+            raise click.UsageError("--column, --sheet, --decimal and --encoding need --pool FILE.")
+        return None
+    from ..sheets.pool import read_pool
+    from ..sheets.source import Source
+
+    checked = Space(space)
+    candidates, notes = read_pool(Source.at(path, **hints), checked, Columns(checked, objectives or [VALUE]))
+    for note in notes:
+        say(f"Note: {note}")
+    return candidates
+
+
+def _extent(optimizer: Optimizer, candidates: list[Params] | None) -> str:
+    parts = [counted(len(optimizer.space), "parameter")]
+    if optimizer.rules:
+        parts.append(counted(len(optimizer.rules), "rule"))
+    if optimizer.pool is not None:
+        repeats = len(candidates or optimizer.pool) - len(optimizer.pool)
+        twice = f" ({counted(repeats, 'repeated row')} left out)" if repeats else ""
+        parts.append(f"a pool of {counted(len(optimizer.pool), 'candidate')}{twice}")
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+@click.command()
+@study_argument
+@click.option("--space", required=True, metavar="FILE", help="TOML or JSON, with a table for each parameter.")
+@click.option("--budget", type=BUDGET, metavar="N", help="How many evaluations are planned.")
+@click.option("--seed", type=click.IntRange(min=0), metavar="S", help="Makes the study repeatable.")
+@click.option("--maximize", is_flag=True, help="Higher values are better.")
+@click.option("--noisy", is_flag=True, help="The same point can give different results.")
+@click.option("--algorithm", type=click.Choice(list(NAMED), case_sensitive=False), default="catalytic")
+@_pool_option
+@table_options
+def init(study: str, space: str, maximize: bool, pool: str | None, hints: dict[str, Any], **settings: Any) -> None:
+    """Start a study. It never overwrites a file.
+
+    \b
+    A space file looks like this:
+      rules = ["temperature <= 70"]   # optional, and above the first table
+      [temperature]
+      type = "float"    # or "int", "choice" or "levels" (with values = [...]), "normal"
+      low = 20
+      high = 80
+      [yield]           # optional: name your results, one table for each
+      type = "objective"
+      direction = "maximize"
+    """
+    from .space_file import read_space
+    from .status import aims
+
+    dimensions, objectives, rules = read_space(space)
+    candidates = _read_pool(pool, dimensions, objectives, hints)
+    optimizer = Optimizer(
+        dimensions,
+        direction="maximize" if maximize else "minimize",
+        objectives=objectives or None,
+        rules=rules,
+        pool=candidates,
+        **settings,
+    )
+    with locking(study):
+        if storage.holds_anything(storage.real_path(study)):
+            raise ValueError(f"{study} already exists; choose another name, or go on with it through ask or run")
+        optimizer.save(study)
+    goal = aims(optimizer) or f"{optimizer.direction} the value"
+    say(f"Created {study} with {_extent(optimizer, candidates)}, to {goal}.")
+
+
+@click.command()
+@study_argument
+@click.option("--space", metavar="FILE", help="The new parameters and rules.")
+@_pool_option
+@click.option("--no-pool", is_flag=True, help="Propose from the whole space again.")
+@table_options
+def change(study: str, space: str | None, pool: str | None, no_pool: bool, hints: dict[str, Any]) -> None:
+    """Change the space, the rules or the pool, and keep every trial."""
+    from .space_file import read_space
+
+    if (pool is not None and no_pool) or (space is None and pool is None and not no_pool):
+        raise click.UsageError("Give --space FILE, one of --pool FILE and --no-pool, or both.")
+    checked_path(study)
+    with locking(study), warnings.catch_warnings(record=True) as caught:
+        old = reading(study)
+        if not Space(old.space).named:
+            raise ValueError(f"{study} has parameters without names; change its space from Python")
+        dimensions, objectives, rules = (old.space, {}, old.rules) if space is None else read_space(space)
+        if objectives and list(objectives.items()) != list(old.objectives.items()):
+            raise ValueError(
+                f"{space} has other objectives than {study}, and those cannot be changed. "
+                "To keep the study's, leave them out; for these, 'init' a new study and tell it this one's export"
+            )
+        candidates = _read_pool(pool, dimensions, old.objectives, hints)
+        stock: dict[str, Any] = {"pool": candidates} if pool is not None or no_pool else {}
+        new = old.with_space(dimensions, rules=rules, **stock)
+        new.save(study)
+    for remark in [*(str(each.message) for each in caught), *_consequences(old, new)]:
+        warn(remark)
+    say(f"{study} now has {_extent(new, candidates)}, and keeps its {counted(len(new.trials), 'trial')}.")
+
+
+def _consequences(old: Optimizer, new: Optimizer) -> list[str]:
+    remarks, space = [], Space(new.space, new.rules)
+    if gone := [repr(name) for name in old.space if name not in new.space]:
+        remarks.append(f"sheets no longer show {shortened(', '.join(gone))}; the study file keeps the values")
+    if (added := [repr(name) for name in new.space if name not in old.space]) and new.best is not None:
+        remarks.append(
+            f"the results so far lack {shortened(', '.join(added))}; "
+            "if you know the settings, fill them in in an 'export', and tell that with --overwrite"
+        )
+    if dropped := [repr(rule) for rule in old.rules if rule not in new.rules]:
+        remarks.append(f"no longer a rule: {shortened(', '.join(dropped))}")
+    misfits = {
+        trial.id: found[0]
+        for trial in new.trials
+        if trial.state != "cancelled"
+        and (found := space.oddities(trial.params) or [f"it breaks {r!r}" for r in space.rules.broken_by(trial.params)])
+    }
+    if misfits:
+        first, why = next(iter(misfits.items()))
+        remarks.append(f"the new space does not hold {counted(len(misfits), 'trial')}, such as trial {first}: {why}")
+    if waiting := [str(trial.id) for trial in new.pending if trial.id in misfits]:
+        remarks.append(
+            f"among them are the pending {shortened(', '.join(waiting))}; 'cancel' those that will not be run"
+        )
+    return remarks
