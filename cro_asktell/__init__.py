@@ -10,7 +10,8 @@ from .driver import Result, maximize, minimize, optimize
 from .errors import CheckpointError, SpaceExhausted
 from .optimizer import Optimizer, open_study
 from .record import Objective, Trial
-from .space import Choice, Float, Int, Normal
+from .sheets.api import tell_table, to_frame
+from .space import Choice, Float, Int, Levels, Normal
 
 __version__ = "0.1.0"
 
@@ -26,6 +27,7 @@ __all__ = [
     "Choice",
     "Float",
     "Int",
+    "Levels",
     "Normal",
     "Objective",
     "Optimizer",
@@ -36,4 +38,6 @@ __all__ = [
     "minimize",
     "open_study",
     "optimize",
+    "tell_table",
+    "to_frame",
 ]

@@ -2,30 +2,30 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import click
 
-from .. import __version__, storage
+from .. import __version__
 from .. import plot as pictures
-from ..algorithms import NAMED
 from ..optimizer import Optimizer
-from ..record import Goals, Trial, in_words
+from ..record import Goals, in_words
+from ..sheets.columns import NOTES
 from ..sheets.numbers import NumberReader, looks_like_number
 from ..sheets.wording import counted
-from ..sheets.writing import SheetStyle, write_sheet
 from ..space import Space
 from . import output
+from .fixing import fixed_values, shared_names
+from .listing import Listing, listing_options
 from .messages import say, translated, warn
-from .options import Commands, changing, format_option, locking, reading, sheet_options, study_argument
+from .options import BUDGET, Commands, changing, format_option, reading, study_argument, table_options
 from .output import emit
+from .setting_up import change, init
 
 MOST_ASKED = 10_000
 MOST_WORKERS = 1_000
-_MOST_NOTES = 20
 _PICTURE_ENDINGS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
-_BUDGET = click.IntRange(1, 10**15)
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -37,101 +37,54 @@ def main() -> None:
     """
 
 
-@main.command()
-@study_argument
-@click.option("--space", required=True, metavar="FILE", help="TOML or JSON, with a table for each parameter.")
-@click.option("--budget", type=_BUDGET, metavar="N", help="How many evaluations are planned.")
-@click.option("--seed", type=click.IntRange(min=0), metavar="S", help="Makes the study repeatable.")
-@click.option("--maximize", is_flag=True, help="Higher values are better.")
-@click.option("--noisy", is_flag=True, help="The same point can give different results.")
-@click.option("--algorithm", type=click.Choice(list(NAMED), case_sensitive=False), default="catalytic")
-def init(
-    study: str, space: str, budget: int | None, seed: int | None, maximize: bool, noisy: bool, algorithm: str
-) -> None:
-    """Start a study. It never overwrites a file.
-
-    \b
-    A space file looks like this:
-      [temperature]
-      type = "float"    # or "int", "choice" (with values = [...]), "normal" (with mean and sigma)
-      low = 20
-      high = 80
-      [yield]           # optional: name your results, one table for each
-      type = "objective"
-      direction = "maximize"
-    """
-    from .space_file import read_space
-    from .status import aims
-
-    dimensions, objectives = read_space(space)
-    optimizer = Optimizer(
-        dimensions,
-        budget=budget,
-        seed=seed,
-        direction="maximize" if maximize else "minimize",
-        objectives=objectives or None,
-        algorithm=algorithm,
-        noisy=noisy,
-    )
-    with locking(study):
-        if storage.holds_anything(storage.real_path(study)):
-            raise ValueError(f"{study} already exists; choose another name, or go on with it through ask or run")
-        optimizer.save(study)
-    goal = aims(optimizer) or f"{optimizer.direction} the value"
-    say(f"Created {study} with {counted(len(dimensions), 'parameter')}, to {goal}.")
-
-
-def _listing(
-    optimizer: Optimizer,
-    trials: Sequence[Trial],
-    form: str,
-    style: SheetStyle,
-    as_json: Callable[[Trial], dict[str, Any]] = output.as_task,
-) -> bytes:
-    if form == "csv":
-        return write_sheet(optimizer, trials, style)
-    if style != SheetStyle():
-        raise click.UsageError("--decimal and --encoding need --format csv.")
-    return output.json_lines(map(as_json, trials))
+main.add_command(init)
 
 
 @main.command()
 @study_argument
 @click.option("-n", "count", type=click.IntRange(1, MOST_ASKED), default=1, metavar="N", help="How many trials.")
-@format_option("json", "csv")
-@sheet_options
-def ask(study: str, count: int, form: str, style: SheetStyle) -> None:
+@click.option(
+    "--same", multiple=True, metavar="NAME", help="The trials share one value of it, which the search chooses."
+)
+@click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="The search chooses the rest.")
+@listing_options("json", "csv", "xlsx")
+def ask(study: str, count: int, same: Sequence[str], settings: Sequence[str], listing: Listing) -> None:
     """Hand out trials to evaluate, as JSON Lines or as a sheet."""
     with changing(study) as optimizer:
-        allowed, trials = optimizer.remaining, optimizer.ask_many(count)
+        space, allowed = Space(optimizer.space), optimizer.remaining
+        fixed = fixed_values(settings, space, listing.style.mark)
+        trials = optimizer.ask_many(count, same=shared_names(same, space), fixed=fixed or None)
+        source = "space" if optimizer.pool is None else "pool"
         if not trials:
-            raise ValueError("the space is exhausted: every one of its points is finished or pending")
-        listing = _listing(optimizer, trials, form, style)
+            which = "point with these settings" if fixed else "one of its points"
+            raise ValueError(f"the {source} is exhausted: every {which} is finished or pending")
+        content = listing.content(optimizer, trials)
     try:
-        emit(listing)
+        listing.deliver(content)
     except OSError:
         warn(f"the trials could not be written out; 'cro-asktell pending {study}' lists them again")
         raise
     if len(trials) < count:
-        warn(f"the space had only {counted(len(trials), 'point')} left")
+        warn(
+            f"the {source} had only {counted(len(trials), 'point')} left{' with these settings' * bool(fixed or same)}"
+        )
     if len(trials) > allowed:
         warn(f"this goes past the budget of {optimizer.budget}; 'cro-asktell budget' raises it")
 
 
 @main.command()
 @study_argument
-@format_option("json", "csv")
-@sheet_options
-def pending(study: str, form: str, style: SheetStyle) -> None:
+@listing_options("json", "csv", "xlsx")
+def pending(study: str, listing: Listing) -> None:
     """List again the trials that await a result."""
     optimizer = reading(study)
-    emit(_listing(optimizer, optimizer.pending, form, style))
+    listing.deliver(listing.content(optimizer, optimizer.pending))
 
 
 # Unknown options are let through as arguments, so that a negative value needs no "--" in front.
 @main.command(context_settings={"ignore_unknown_options": True})
 @click.argument("words", nargs=-1, metavar="STUDY [ID VALUE...]")
-@click.option("--csv", "sheet", metavar="FILE", help="A filled-in sheet, instead of ID and VALUE; - is standard input.")
+@click.option("--csv", "sheet", metavar="FILE", help="A CSV file or an .xlsx workbook; - is standard input.")
 @click.option("--constraint", "constraints", multiple=True, metavar="X", help="Met if <= 0. Once for each constraint.")
 @click.option("--overwrite", is_flag=True, help="Correct results that were told before.")
 @click.option(
@@ -140,16 +93,22 @@ def pending(study: str, form: str, style: SheetStyle) -> None:
     default="check",
     help="A sheet's ids: checked against its settings, taken on trust, or your own numbering.",
 )
-@sheet_options
+@table_options
 def tell(
-    words: Sequence[str], sheet: str | None, constraints: Sequence[str], overwrite: bool, ids: Any, style: SheetStyle
+    words: Sequence[str],
+    sheet: str | None,
+    constraints: Sequence[str],
+    overwrite: bool,
+    ids: Any,
+    hints: dict[str, Any],
 ) -> None:
     """Report one result, or a sheet of them.
 
     With objectives, give NAME=VALUE for each. A VALUE of "failed" or "nan" fails the trial. A sheet is recorded
     whole or not at all, and may be told again as more of it is filled in.
     """
-    from ..sheets import files, results, rows, table, telling
+    from ..sheets import results, rows, telling
+    from ..sheets.source import Source
 
     for word in words:
         if word.startswith("--") or (word.startswith("-") and word[1:2].isalpha() and not looks_like_number(word)):
@@ -159,14 +118,16 @@ def tell(
     if sheet is not None:
         if constraints:
             raise click.UsageError("A sheet gives its constraints in the columns constraint_1, constraint_2, ...")
-        content = files.read_bytes(sheet, table.MOST_MEGABYTES)
+        source = Source.at(sheet, **hints)
         with changing(words[0]) as optimizer:
-            receipt = telling.tell_sheet(optimizer, files.name_of(sheet), content, style, overwrite, ids)
+            receipt = telling.tell_sheet(optimizer, source, overwrite, ids)
         summary = receipt.summary()
     else:
+        if hints["renamed"] or hints["worksheet"]:
+            raise click.UsageError("--column and --sheet need --csv FILE.")
         if not (words[1].isdecimal() and len(words[1]) < 20):
             raise click.UsageError(f"ID must be a trial's number, not {words[1]!r}.")
-        trial_id, numbers, receipt = int(words[1]), NumberReader(style.mark), telling.Receipt()
+        trial_id, numbers, receipt = int(words[1]), NumberReader(hints["mark"]), telling.Receipt()
         measured = [results.read_constraint(text, numbers) for text in constraints]
         with changing(words[0]) as optimizer:
             if (goals := Goals(optimizer.objectives)).plain and len(words) > 3:
@@ -177,11 +138,8 @@ def tell(
             telling.tell_one(optimizer, result, overwrite, receipt)
         (outcome,), told = receipt.counts, optimizer.trial(trial_id).values
         summary = f"Trial {trial_id} failed." if told is None else f"Trial {trial_id} {outcome}: {in_words(told)}"
-    for title, notes in (("Edited in", receipt.edits), ("Note:", receipt.notes), ("Warning:", receipt.warnings)):
-        for note in notes[:_MOST_NOTES]:
-            say(f"{title} {translated(note)}")
-        if len(notes) > _MOST_NOTES:
-            say(f"... and {len(notes) - _MOST_NOTES:,} more.")
+    for remark in receipt.remarks():
+        say(translated(remark))
     say(summary)
 
 
@@ -211,12 +169,15 @@ def cancel(study: str, ids: Sequence[int], overwrite: bool) -> None:
 
 @main.command()
 @study_argument
-@click.argument("total", type=_BUDGET, metavar="N")
+@click.argument("total", type=BUDGET, metavar="N")
 def budget(study: str, total: int) -> None:
     """Set the budget to N evaluations in all."""
     with changing(study) as optimizer:
         optimizer.budget = total
     say(f"The budget is {total:,}, with {optimizer.remaining:,} remaining.")
+
+
+main.add_command(change)
 
 
 @main.command()
@@ -273,7 +234,9 @@ def _emit_best(optimizer: Optimizer) -> None:
     if trial is None:
         raise ValueError("no trial has a result yet")
     emit(output.json_lines([output.as_result(trial)]))
-    if not trial.feasible:
+    if broken := Space(optimizer.space, optimizer.rules).rules.broken_by(trial.params):
+        warn(f"no result keeps the rules; this one breaks {broken[0]!r}")
+    elif not trial.feasible:
         warn("no trial meets every constraint; this one comes nearest")
     if oddities := Space(optimizer.space).oddities(trial.params):
         warn(f"this point is not in the space: {'; '.join(oddities)}")
@@ -288,23 +251,27 @@ def best(study: str) -> None:
 
 @main.command()
 @study_argument
-@format_option("json", "csv")
-@sheet_options
-def front(study: str, form: str, style: SheetStyle) -> None:
+@listing_options("json", "csv", "xlsx")
+def front(study: str, listing: Listing) -> None:
     """List the feasible trials that no other beats in every objective."""
     optimizer = reading(study)
-    emit(_listing(optimizer, optimizer.front, form, style, output.as_result))
+    listing.deliver(listing.content(optimizer, optimizer.front, output.as_result))
     if optimizer.best is None or not optimizer.best.feasible:
         warn("no trial has a result that is feasible yet")
 
 
 @main.command()
 @study_argument
-@sheet_options
-def export(study: str, style: SheetStyle) -> None:
-    """Print every trial as CSV."""
+@listing_options("csv", "xlsx")
+def export(study: str, listing: Listing) -> None:
+    """Write every trial as CSV or as a workbook."""
     optimizer = reading(study)
-    emit(write_sheet(optimizer, optimizer.trials, style, with_notes=True))
+    # Programs read this column from standard output. A chemist would take its "synthesis" for their own.
+    with_steps = listing.form == "csv" and listing.path is None
+    notes = [note for note in NOTES if with_steps or note != "reaction"]
+    listing.deliver(listing.content(optimizer, optimizer.trials, notes=notes))
+    if with_steps:
+        say("Note: the column 'reaction' is the search's own step, not your chemistry; -o FILE leaves it out.")
 
 
 @main.command()

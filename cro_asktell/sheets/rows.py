@@ -1,23 +1,20 @@
-"""The rows of a sheet as results: which trial, which value, and which parameters were really used."""
+"""The rows of a sheet as results: which trial, which values and which constraints."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from ..optimizer import Optimizer
 from ..record import Goals, Trial
-from ..space.axes import ChoiceAxis, GridAxis
-from ..space.matching import same
-from ..space.space import Space, entries
-from .cells import ChoiceReader, bare_text, is_number
+from ..space.space import Space
 from .columns import ID, STATE, Column, Columns
 from .files import fold
 from .ignored import remarks
-from .numbers import Habits, NumberReader, looks_like_number
-from .ownership import evidence, is_enough
+from .numbers import looks_like_number
+from .ownership import is_enough
+from .points import PointReader
+from .quantities import number_readers
 from .results import Result, read_constraint, read_value
-from .settings import Crowding, is_rounding, read_parameter
 from .table import Row, Table
-from .wording import Problems, shortened
+from .wording import Problems, listed_rows, shortened
 
 _NOT_OUR_ID = "leave it empty for an earlier result, or pass --ids ignore"
 
@@ -34,33 +31,22 @@ class SheetReader:
     def __init__(
         self, optimizer: Optimizer, table: Table, mark: str | None, overwrite: bool, problems: Problems
     ) -> None:
-        self._optimizer, self._table, self._overwrite, self._problems = optimizer, table, overwrite, problems
+        self._optimizer, self._table, self._problems = optimizer, table, problems
         self._space = Space(optimizer.space)
         self._columns, self._goals = Columns(self._space, optimizer.objectives), Goals(optimizer.objectives)
-        self._numbers = self._number_readers(mark)
-        self._choices = {
-            name: ChoiceReader(axis.values, self._numbers[Column("parameter", name)])
-            for name, axis in self._space.axis_of.items()
-            if isinstance(axis, ChoiceAxis) and Column("parameter", name) in table.columns
-        }
-        self._crowding = Crowding(optimizer, self._space)
+        self._numbers = number_readers(table, self._space, self._columns, mark, self._known_numbers)
+        self._points = PointReader(optimizer, table, self._numbers, overwrite, problems)
         self.unfilled = 0
+        self._remarks: list[int] = []
         self.notes: list[str] = []
         self.warnings: list[str] = []
-        # For each row with an id, how well its settings bear that out.
-        self._evidence: list[tuple[float, Result]] = []
 
-    def _number_readers(self, mark: str | None) -> dict[Column, NumberReader]:
-        """A column's own cells say most: values may have been typed in another style than the parameters have."""
-        habits = {}
-        for column in self._table.columns:
-            axis = self._space.axis_of[column.key] if column.kind == "parameter" else None
-            is_text = isinstance(axis, ChoiceAxis) and not any(map(is_number, axis.values))
-            habits[column] = Habits.of(() if is_text else {row.cells.get(column, "") for row in self._table.rows})
-        marks = frozenset().union(*(each.marks for each in habits.values()))
-        groups = any(each.groups_thousands for each in habits.values())
-        usual = "," if self._table.delimiter == ";" else "."
-        return {column: NumberReader(mark, Habits(own.marks or marks, groups), usual) for column, own in habits.items()}
+    def _known_numbers(self, column: Column) -> list[float]:
+        if column.kind != "value":
+            return []
+        objective = self._goals.objectives[column.key]
+        told = [trial.values[column.key] for trial in self._optimizer.trials if trial.values]
+        return [each for each in (objective.low, objective.high, objective.target, *told) if each is not None]
 
     def results(self) -> list[Result]:
         table = self._table
@@ -70,24 +56,26 @@ class SheetReader:
                 f"the sheet has no column for {shortened(', '.join(lacking))}, "
                 f"and these columns are ignored: {shortened(', '.join(ignored))}"
             )
-        self.notes, warnings = remarks(list(table.ignored.values()))
-        self.warnings += [*warnings, *(f"the column {a!r} is read as {b!r}" for a, b in table.recased.items())]
+        notes, warnings = remarks(list(table.ignored.values()))
+        self.notes += [*table.notes, *notes]
+        self.warnings += [*warnings, *table.warnings]
         results = [result for row in table.rows if (result := self._result(row)) is not None]
-        for reader in self._choices.values():
-            self.notes += [f"{cell!r} is read as {choice!r}" for cell, choice in reader.recased.items()]
+        if self._remarks:
+            self.notes.append(f"{listed_rows(self._remarks)}: skipped, with no trial's id, setting or result")
+        self.notes += self._points.notes
         return results
 
     def doubt_about_ids(self) -> str | None:
         """After ``results``: why the ids seem to be those of another study, or of the lab's own."""
-        if not self._evidence:
+        if not self._points.evidence:
             return None
         strangers = [each.header for each in self._table.ignored.values() if each.in_place_of_a_parameter]
         if len(strangers) > 1 and not any(map(self._has_column, self._space.names)):
             return f"it has none of the parameters, but {shortened(', '.join(strangers))}"
-        weights = [weight for weight, _ in self._evidence]
+        weights = [weight for weight, _ in self._points.evidence]
         if is_enough(weights):
             return None
-        result = self._evidence[weights.index(min(weights))][1]
+        result = self._points.evidence[weights.index(min(weights))][1]
         return f"{result.place} is unlike trial {result.trial_id} ({shortened('; '.join(result.edits))})"
 
     def _has_column(self, name: Any) -> bool:
@@ -99,7 +87,8 @@ class SheetReader:
     def _result(self, row: Row) -> Result | None:
         cells = row.cells
         if not cells or (set(cells) == {ID} and not looks_like_number(cells[ID])):
-            return None  # a remark between the rows
+            self._remarks.append(row.number)
+            return None
         known = len(self._problems.found)
         result, record = Result(f"row {row.number}", None, self._goals), None
         if ID in cells:
@@ -124,7 +113,7 @@ class SheetReader:
             elif record is not None:
                 self._point_out_edits(row, result, record)
             return None
-        self._read_parameters(row, result, record)
+        self._points.read(row, result, record)
         if not result.fails or len(self._problems.found) > known:
             self._read_constraints(row, result, record)
         if ID not in cells and len(self._problems.found) == known:
@@ -134,7 +123,7 @@ class SheetReader:
     def _point_out_edits(self, row: Row, result: Result, record: Trial) -> None:
         """A row without a value records nothing, so its mistakes do not hold up the others either."""
         found, known = self._problems.found, len(self._problems.found)
-        self._read_parameters(row, result, record)
+        self._points.read(row, result, record)
         changes = result.edits + [problem.partition(", ")[2] for problem in found[known:]]
         del found[known:]
         if record.state == "pending" and any(column.kind == "constraint" for column in row.cells):
@@ -167,50 +156,6 @@ class SheetReader:
                     raise ValueError("it is missing; give every constraint, or leave the value empty until you can")
                 result.constraints.append(read_constraint(row.cells[column], self._numbers[column]))
 
-    def _read_parameters(self, row: Row, result: Result, record: Trial | None) -> None:
-        asked = entries(record.params) if record else {}
-        settled = record is not None and record.state in ("complete", "failed") and not self._overwrite
-        used = dict(asked)
-        for column, cell in row.cells.items():
-            if column.kind != "parameter":
-                continue
-            name, axis = column.key, self._space.axis_of[column.key]
-            with self._at(row, column):
-                if isinstance(axis, ChoiceAxis):
-                    was = axis.lookup.find(asked[name]) if name in asked else None
-                    used[name] = axis.values[self._choices[name].position(cell, was)]
-                    continue
-                expected = asked[name] if is_number(asked.get(name)) else None
-                result.shown[name] = number = read_parameter(axis, cell, self._numbers[column], expected)
-                rounded = expected is not None and is_rounding(axis, number, expected, settled)
-                if not rounded or (not settled and self._crowding.matters(record, name, number)):
-                    whole = isinstance(axis, GridAxis) and axis.whole and number.value.is_integer()
-                    used[name] = int(number.shown) if whole else number.value
-        if record is not None:
-            self._weigh(row, result, asked, used)
-        if record is not None and same(used, dict(asked)):
-            return
-        # An edit to a parent switches its children off, unless the row gives them a new value.
-        for index in self._space.conditions.inactive(self._space.encode(used)[0].tolist()):
-            name = self._space.names[index]
-            if name in asked and same(used[name], asked[name]):
-                del used[name]
-        result.params = {name: used[name] for name in self._space.names if name in used}
-        if record is not None:
-            result.edits = [
-                f"{self._columns.headers[name]} {bare_text(asked[name]) if name in asked else 'unused'}, "
-                f"now {bare_text(value)}"
-                for name, value in result.params.items()
-                if name not in asked or not same(value, asked[name])
-            ]
-
-    def _weigh(self, row: Row, result: Result, asked: Mapping[Any, Any], used: dict[Any, Any]) -> None:
-        weight = 0.0
-        for name, axis in self._space.axis_of.items():
-            if name in asked:
-                weight += evidence(axis, asked[name], used[name], given=Column("parameter", name) in row.cells)
-        self._evidence.append((weight, result))
-
     def _check_earlier(self, result: Result) -> None:
         """A sum under the table, or a misspelt header, must not be learnt as a point."""
         space, params = self._space, result.params or {}
@@ -221,4 +166,6 @@ class SheetReader:
                 raise ValueError("it has a value, but neither an id nor parameters")
             if lacking := [name for name in missing if not space.named or not self._has_column(name)]:
                 headers = ", ".join(repr(self._columns.headers[name]) for name in lacking)
-                raise ValueError(f"a row with no id needs the column {shortened(headers)}")
+                raise ValueError(
+                    f"a row with no id needs the column {shortened(headers)}; --column maps another header"
+                )
