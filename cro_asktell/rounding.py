@@ -17,6 +17,8 @@ from .space.space import entries
 MOST_DIGITS, FARTHEST = 6, 0.15
 # A habit shows in at least this many of the last results.
 FEWEST, MEMORY = 2, 30
+# So many errors to one side show that digits are cut off, not rounded.
+FEWEST_ONE_SIDED = 5
 # Three quarters of a step cover all that rounds to a setting, and leave the next setting free. Errors are even
 # over half a step, so twice their upper quartile comes to the same.
 STEP_SHARE = 0.75
@@ -50,11 +52,12 @@ class Rounding:
         self._space, self._archive = space, archive
         self._newest = -1
         self._rounded: dict[int, Record] = {}
-        # How far a proposal must be from a trial, on at least one axis, to come out as another setting.
-        self._reach: Array | None = None
+        # For each axis, how far above the used value the asked one tends to lie, and how far from that a proposal
+        # must be to come out as another setting.
+        self._habits: Array | None = None
 
     def note(self, trial_id: int, record: Record) -> None:
-        self._newest, self._reach = max(self._newest, trial_id), None
+        self._newest, self._habits = max(self._newest, trial_id), None
         if record.asked:
             self._rounded[trial_id] = record
         elif self._rounded:
@@ -66,23 +69,26 @@ class Rounding:
     def in_force(self) -> bool:
         return len(self._rounded) >= FEWEST
 
-    def _reach_on(self, name: Any, axis: Axis) -> float:
+    def _habit_on(self, name: Any, axis: Axis) -> tuple[float, float]:
         errors, last_digits = [], []
         for record in self._rounded.values():
             asked, used = (record.asked or {}).get(name), entries(record.params).get(name)
             if isinstance(used, int | float) and asked is not None and not isinstance(axis, ChoiceAxis):
                 place = 10.0 ** min(_digits(used).exponent, 0)
-                errors.append(_shift(axis, asked, used))
+                errors.append(axis.encode(asked)[0] - axis.encode(used)[0])
                 last_digits.append(max(_shift(axis, used, used + place), _shift(axis, used, used - place)))
         if len(errors) < FEWEST:
-            return 0.0
-        return min(max(2 * float(np.quantile(errors, 0.75)), STEP_SHARE * min(last_digits)), FARTHEST)
+            return 0.0, 0.0
+        one_sided = len(errors) >= FEWEST_ONE_SIDED and min(errors) * max(errors) > 0
+        bias = max(errors, key=abs) / 2 if one_sided else 0.0
+        scatter = 2 * float(np.quantile(np.abs(np.array(errors) - bias), 0.75))
+        return bias, min(max(scatter, STEP_SHARE * min(last_digits)), FARTHEST)
 
     def leads_to_a_repeat(self, point: Array) -> bool:
         if not self.in_force:
             return False
-        if self._reach is None:
-            self._reach = np.array([self._reach_on(*item) for item in self._space.axis_of.items()]) + 1e-12
-        archive = self._archive
-        near = (np.abs(archive.points - archive.geometry.canonical(point[None])) <= self._reach).all(axis=1)
+        if self._habits is None:
+            self._habits = np.array([self._habit_on(*item) for item in self._space.axis_of.items()]).T
+        archive, (bias, reach) = self._archive, self._habits
+        near = (np.abs(archive.geometry.canonical(point[None]) - bias - archive.points) <= reach + 1e-12).all(axis=1)
         return bool((near & (archive.states != CANCELLED)).any())

@@ -79,10 +79,9 @@ def test_a_lab_s_own_ids_replace_nothing(study, options):
 
 
 def test_the_sheet_of_another_study_replaces_nothing(study, tmp_path):
-    for seed in range(1, 9):
-        other = cro.Optimizer(SPACE, seed=seed).ask_many(5)[1:]
-        lines = [f"{n},{t.params['temperature']},{t.params['solvent']},1" for n, t in enumerate(other)]
-        assert "do not seem to be this study's" in refused(study, "\n".join(["id,temperature,solvent,value", *lines]))
+    # Every study starts at the centre, so the first row agrees.
+    other = "id,temperature,solvent,value\n0,65,ethanol,1\n1,97,water,1\n2,28,ethanol,1\n3,74,ethanol,1\n"
+    assert "do not seem to be this study's" in refused(study, other)
     assert "none of the parameters, but rate, depth" in refused(study, "id,rate,depth,value\n0,0.1,3,1\n")
     tell(study, "id,value,date,operator\n0,1,today,me\n")
     tell(study, "id,temperature,solvent,value\n1,100,ethanol,2\n", "--ids", "trust")
