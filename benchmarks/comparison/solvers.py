@@ -58,15 +58,15 @@ def default(run: Run, batch: int = 1, budget_known: bool = True, algorithm: Any 
     return recommended.params if recommended else None
 
 
-def _suggest(trial: Any, space: dict[str, Any]) -> Params:
+def suggest(trial: Any, space: dict[str, Any]) -> Params:
     params: Params = {}
     for name, dimension in space.items():
         if all(params[parent] in values for parent, values in (dimension.when or {}).items()):
             if isinstance(dimension, cro.Choice):
                 params[name] = trial.suggest_categorical(name, dimension.values)
             else:
-                suggest = trial.suggest_int if isinstance(dimension, cro.Int) else trial.suggest_float
-                params[name] = suggest(name, dimension.low, dimension.high, log=dimension.log)
+                draw = trial.suggest_int if isinstance(dimension, cro.Int) else trial.suggest_float
+                params[name] = draw(name, dimension.low, dimension.high, log=dimension.log)
     return params
 
 
@@ -78,9 +78,9 @@ def optuna_sampler(name: str, run: Run, batch: int = 1, failure_value: float = m
     for params in problem.earlier:
         study.enqueue_trial(params)
         earlier = study.ask()
-        study.tell(earlier, run.measure(_suggest(earlier, problem.space)))
+        study.tell(earlier, run.measure(suggest(earlier, problem.space)))
     for size in run.batches(batch):
-        asked = [(trial, _suggest(trial, problem.space)) for trial in (study.ask() for _ in range(size))]
+        asked = [(trial, suggest(trial, problem.space)) for trial in (study.ask() for _ in range(size))]
         for trial, params in asked:
             for index, value in enumerate(problem.constraints(params) if problem.constraints else ()):
                 trial.set_constraint(str(index), value)

@@ -22,7 +22,7 @@ class Frame:
 
     def __init__(self, archive: Archive, centre: Array, most: int, *, noisy: bool, zoom: bool = False) -> None:
         geometry = self._geometry = archive.geometry
-        self.archive, self.noisy, self.zoomed = archive, noisy, zoom
+        self.archive, self.noisy = archive, noisy
         if zoom:
             self.rows, failed = (_nearest(archive, archive.rows(state), centre, most) for state in (COMPLETE, FAILED))
             spreads = archive.points[self.rows].var(axis=0)[geometry.movable]

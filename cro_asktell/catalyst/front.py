@@ -57,8 +57,6 @@ class FrontModel:
         least_extent = np.maximum(np.median(losses[:count], axis=0) - ideal, 1e-6)
         reference = nadir + MARGIN * np.maximum(nadir - ideal, least_extent)
         poor = np.quantile(losses[count + 1 : count + 1 + len(blind)], POOR_QUANTILE, axis=0)
-        if frame.zoomed:
-            poor = np.minimum(poor, reference)
         if rng.random() > ENDS_SHARE and (members < poor).all(axis=1).any():
             reference = poor
         floors = np.array([output.floor for output, _ in self._models])
@@ -76,7 +74,7 @@ class FrontModel:
                 process.anticipate(np.vstack([frame.pending, frame.failures]))
         return expected
 
-    def score(self, candidates: Array) -> Array:
+    def score(self, candidates: Array, boldness: float) -> Array:
         """As ``WideModel.score``, with the hypervolume for the value."""
         points = self._frame.features(candidates)
         predictions = [process.predict(points) for _, process in self._models]
@@ -84,16 +82,16 @@ class FrontModel:
         if self._uncovered is None:
             return np.asarray(doubt + self._frame.log_chance_of_use(points))
         # Each objective is one more way for a wild guess to pay, which would draw many of them into the corners.
-        boldness = min(1.0, 2 / len(self._models))
+        caution = min(1.0, 2 / len(self._models))
         integrals = [
-            output.integrals(mean, boldness * deviation, lines)
+            output.integrals(mean, caution * boldness * deviation, lines)
             for (output, _), (mean, deviation), lines in zip(
                 self._models, predictions, self._uncovered.lines, strict=True
             )
         ]
         # Where the gain underflows, the doubt still ranks the candidates.
         scores = np.log(self._uncovered.gain(integrals) + 1e-200 * np.exp(doubt))
-        return np.asarray(scores + boldness * CURIOSITY * doubt + self._frame.log_chance_of_use(points))
+        return np.asarray(scores + caution * CURIOSITY * doubt + self._frame.log_chance_of_use(points))
 
 
 def feasible_front(archive: Archive) -> list[int]:
@@ -132,7 +130,7 @@ def promise(archive: Archive, points: Array, noisy: bool) -> Array:
         if archive.goals.needs_front:
             frame = Frame(archive, archive.points[lead], MOST_NOISY_POINTS if noisy else MOST_POINTS, noisy=noisy)
             rng = np.random.default_rng(archive.count)
-            return FrontModel(frame, feasible_front(archive), lead, Tuning(), 0, rng).score(points)
+            return FrontModel(frame, feasible_front(archive), lead, Tuning(), 0, rng).score(points, 1.0)
         model = WideModel(archive, archive.points[lead], Tuning(), 0, noisy)
         model.anticipate_pending()
         return model.score(points, 1.0)

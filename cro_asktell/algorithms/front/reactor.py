@@ -1,6 +1,7 @@
 """A population that spreads along the front, and the reactions that it opens."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ...chemistry import DECOMPOSITION, INTER_MOLECULAR, Admits, Molecule, Outco
 from ...record.dominance import beaten_by, shares
 from ...space import Array
 from ..default.design import latin_hypercube
+from ..default.pace import survey_boldness
 from ..default.problem import Problem
 from ..default.reactor import CatalyticReactor
 from ..default.survey import Source
@@ -142,7 +144,8 @@ class FrontReactor(Reactor):
         else:
             count, refinement = WIDE_PRODUCTS // len(molecules), (WIDE_ROUNDS, 1.0)
             groups = [each for at in range(len(molecules)) for each in products.of(at, count, FINEST_WIDE_STEP, 1.0)]
-        return choose(self.problem, groups, model.score, refinement, admits, fixed)
+        score = partial(model.score, boldness=1.0 if zoom else survey_boldness(self.budget, self.spent))
+        return choose(self.problem, groups, score, refinement, admits, fixed)
 
     # Learning from results
 
