@@ -6,10 +6,12 @@ from typing import Any
 import nevergrad as ng
 import numpy as np
 from nevergrad.optimization import base
+from nevergrad.optimization.multiobjective import HypervolumePareto
 
 import cro_asktell as cro
 
 from ._arrays import Array
+from ._objectives import checked_weights
 from ._search import Search
 
 # What Nevergrad puts in place of NaN and infinity, and so what Chaining and Portfolio pass on.
@@ -28,6 +30,21 @@ PUBLISHED = {
 }
 
 
+class _Front(HypervolumePareto):  # type: ignore[misc]
+    """Nevergrad's front, which its loggers can also read while no result is fit to be on it."""
+
+    def __init__(self, front: HypervolumePareto, count: int) -> None:
+        self.__dict__.update(vars(front))
+        self._count = count
+
+    @property
+    def num_objectives(self) -> int:
+        return self._count
+
+    def get_min_losses(self) -> Any:
+        return super().get_min_losses() if self.pareto_front() else np.full(self._count, math.inf)
+
+
 class CRO(base.Optimizer):  # type: ignore[misc]
     """Chemical Reaction Optimization, for use wherever ``ng.optimizers.NGOpt`` is.
 
@@ -42,6 +59,10 @@ class CRO(base.Optimizer):  # type: ignore[misc]
         num_workers: How many evaluations run at once.
         algorithm: A name or an options object, as for ``cro_asktell.Optimizer``.
     """
+
+    # A default here serves the dumps from before there were weights.
+    _weights: list[float] | None = None
+    _hypervolume_pareto: HypervolumePareto | None
 
     def __init__(
         self,
@@ -70,6 +91,16 @@ class CRO(base.Optimizer):  # type: ignore[misc]
             self._search = Search(self.parametrization, self._algorithm, self._core_budget(), max(1, self.num_workers))
         return self._search
 
+    def set_objective_weights(self, weights: Any) -> None:
+        """Favour some of several losses. ``None`` weighs them equally again.
+
+        A loss that weighs n times the lightest is searched in the best n-th of its extent on the front, and a
+        loss of weight 0 is not searched for.
+        """
+        checked = None if weights is None else checked_weights(weights)
+        _require_a_weight_each(checked, self.num_objectives)
+        self._weights = checked
+
     def ask(self) -> ng.p.Parameter:
         """The next candidate to evaluate. It never blocks, however many are still out."""
         candidate = None
@@ -85,7 +116,7 @@ class CRO(base.Optimizer):  # type: ignore[misc]
     def _internal_ask_candidate(self) -> ng.p.Parameter:
         search = self._started()
         if self._offer is None:
-            search.prepare(self._core_budget())
+            search.prepare(self._core_budget(), self._weights, lambda: [point.losses for point in self._front()])
         elif search.gave_up:  # Nevergrad retries hundreds of times, and each would repeat the same vain repair
             return self._offer
         else:
@@ -104,11 +135,16 @@ class CRO(base.Optimizer):  # type: ignore[misc]
         constraints = _constraints(constraint_violation)
         violation = sum(max(value, 0.0) for value in constraints or ())
         self._violating = violation > 0
+        if not self.num_objectives and np.size(loss) > 1:
+            _require_a_weight_each(self._weights, np.size(loss))
         # Nevergrad's hooks get the loss only after it is clipped and penalized, so the search learns here.
         super().tell(candidate, loss, constraint_violation, penalty_style)
-        if isinstance(candidate, ng.p.MultiobjectiveReference) and (candidate := candidate.value) is None:
-            return
+        if isinstance(candidate, ng.p.MultiobjectiveReference):
+            self._started().set_losses(self.num_objectives, np.array(loss, dtype=float).ravel())
+            if (candidate := candidate.value) is None:
+                return
         # Chaining and Portfolio pass on a drifting scalar, but leave the losses on the candidate.
+        self._started().set_losses(candidate.losses.size)
         losses = _usable(candidate.losses if candidate.losses.size > 1 else loss)
         if self._started().learn(candidate, losses, constraints) and losses is not None and len(losses) == 1:
             rank = violation, float(losses[0])
@@ -119,6 +155,8 @@ class CRO(base.Optimizer):  # type: ignore[misc]
         """See ``tell``."""
 
     def _preprocess_multiobjective(self, candidate: ng.p.Parameter) -> float:
+        if not isinstance(self._hypervolume_pareto, _Front):
+            self._hypervolume_pareto = _Front(self._hypervolume_pareto or HypervolumePareto(), candidate.losses.size)
         # Nevergrad would put these on the front, and one NaN there stops it from ever growing.
         if self._violating or _usable(candidate.losses) is None or not self._started().allows(candidate):
             return FAILURE
@@ -135,11 +173,12 @@ class CRO(base.Optimizer):  # type: ignore[misc]
         self, size: int | None = None, subset: str = "random", subset_tentatives: int = 12
     ) -> list[ng.p.Parameter]:
         """The feasible candidates that no other beats in every loss; empty while there is none."""
-        if self.num_objectives > 1 and (
-            self._hypervolume_pareto is None or not self._hypervolume_pareto.pareto_front()
-        ):
+        if self.num_objectives > 1 and not self._front():
             return []
         return list(super().pareto_front(size, subset, subset_tentatives))
+
+    def _front(self) -> list[ng.p.Parameter]:
+        return [] if self._hypervolume_pareto is None else list(self._hypervolume_pareto.pareto_front())
 
 
 class ParametrizedCRO(base.ConfiguredOptimizer):  # type: ignore[misc]
@@ -154,6 +193,13 @@ class ParametrizedCRO(base.ConfiguredOptimizer):  # type: ignore[misc]
 
     def __init__(self, *, algorithm: Any = "catalytic") -> None:
         super().__init__(CRO, {"algorithm": algorithm})
+
+
+def _require_a_weight_each(weights: list[float] | None, losses: int) -> None:
+    if weights is not None and losses > 1 and len(weights) != losses:
+        raise ValueError(
+            f"there are {losses} losses but {len(weights)} objective weights; give set_objective_weights one for each"
+        )
 
 
 def _constraints(violation: Any) -> list[float] | None:

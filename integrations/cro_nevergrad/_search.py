@@ -1,8 +1,9 @@
 """Keeps an optimizer of the core in step with the candidates that Nevergrad hands out and takes back."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import nevergrad as ng
 from nevergrad.optimization.base import _constraint_solver
@@ -10,15 +11,21 @@ from nevergrad.optimization.base import _constraint_solver
 import cro_asktell as cro
 
 from ._arrays import Array
-from ._tradeoffs import LEG_BUDGET, Tradeoffs
+from ._objectives import objectives
 from ._translation import Params, Translation, options_are_constrained
 
-STATE_VERSION = 1
+STATE_VERSION = 2
 # Distinct points that the cheap constraints may refuse in one ask, before Nevergrad's solver repairs one.
 MOST_REFUSALS = 1000
 REPAIR_BUDGET = 500
 # A candidate counts as lost after this many rounds of tell and ask for each worker. A late tell still counts.
 PATIENCE = 100
+# Weights become limits on the front so far. Each renewal restarts the search, so they come ever more rarely.
+FIRST_FOCUS = 10
+FOCUS_GROWTH = 1.5
+
+# A point, its losses or ``None`` for a failure, and its constraints.
+Result: TypeAlias = tuple[Params, list[float] | None, Any]
 
 
 class Search:
@@ -31,7 +38,13 @@ class Search:
         # Candidates that await their result: uid -> trial id, point, and the round in which it was asked.
         self._open: dict[str, tuple[int, Params, int]] = {}
         self._round, self._heard = 0, False
-        self._tradeoffs: Tradeoffs | None = None
+        self._count = 1
+        self._reference: list[float] | None = None
+        self._weights: list[float] | None = None
+        self._front: list[Array] = []
+        self._next_focus = FIRST_FOCUS
+        # The results of a dump whose core does not hold them.
+        self._inherited: list[Result] | None = None
         self._initial: Params | None = self._translation.params(self._translation.initial())
         self._repeats = 0
         # Whether the latest proposal breaks the cheap constraints, for want of one that meets them.
@@ -45,40 +58,63 @@ class Search:
     def _translation(self) -> Translation:
         return Translation(self._parametrization, conditional=self._conditional)
 
-    def _current_setup(self) -> tuple[bool, bool]:
-        return not self._parametrization.function.deterministic, not self._parametrization.can_skip_constraints()
+    def _current_setup(self) -> tuple[Any, ...]:
+        """What a core cannot change once it is made."""
+        goals = objectives(self._count, self._reference, self._weights, self._front)
+        return not self._parametrization.function.deterministic, not self._parametrization.can_skip_constraints(), goals
 
-    def _restart(self, results: list[tuple[Params, float, Any]]) -> None:
+    def _results(self) -> list[Result]:
+        if self._inherited is not None:
+            return self._inherited
+        finished = (trial for trial in self.core.trials if trial.state in ("complete", "failed"))
+        return [(t.params, list(t.values.values()) if t.values else None, t.constraints) for t in finished]
+
+    def _follow_setup(self) -> None:
+        if self._setup != self._current_setup():
+            self._restart(self._results())
+
+    def _restart(self, results: list[Result]) -> None:
         """A new core that knows these results and the open candidates."""
-        self._setup = noisy, constrained = self._current_setup()
+        self._setup = noisy, constrained, goals = self._current_setup()
         self.core = cro.Optimizer(
             self._translation.space,
-            budget=self._budget if self._tradeoffs is None else LEG_BUDGET,
+            budget=self._budget,
             seed=int(self._parametrization.random_state.randint(2**31 - 1)),
+            objectives=goals,
             algorithm=self._algorithm,
             noisy=noisy,
             feasible=self._admits if constrained else None,
         )
-        self._exhausted = False
-        for params, value, constraints in results:
-            self.core.add(params, value, constraints=constraints)
+        self._exhausted, self._inherited = False, None
+        # The core's budget counts only what it proposed itself.
+        self._spent_before = len(results) + len(self._open)
+        for params, losses, constraints in results:
+            self.core.add(params, losses or [math.nan] * self._count, constraints=constraints)
         for uid, (_, params, asked) in self._open.items():
             self._open[uid] = self.core.add(params).id, params, asked
 
-    def prepare(self, budget: int | None) -> None:
+    def set_losses(self, count: int, reference: Array | None = None) -> None:
+        """Nevergrad shows how many there are only with the first result, or the reference point."""
+        if count > self._count:
+            self._count, self._weights = count, None  # the next ask brings the weights that were checked against it
+        if reference is not None:
+            self._reference = reference.tolist()
+
+    def prepare(self, budget: int | None, weights: list[float] | None, front: Callable[[], list[Array]]) -> None:
         """Catch up with what has happened since the last ask."""
         self._round, self._heard = self._round + self._heard, False
         for uid, (_, _, asked) in list(self._open.items()):
             if self._round - asked <= PATIENCE * self._workers:
                 break
             self.withdraw(uid)
-        if budget is not None and budget != self._budget and self._tradeoffs is None:
-            self.core.budget = self._budget = budget
-        if self._tradeoffs is not None and self._tradeoffs.leg_is_over:
-            self._restart(self._tradeoffs.next_leg(self._workers))
-        elif self._setup != self._current_setup():
-            finished = (trial for trial in self.core.trials if trial.state in ("complete", "failed"))
-            self._restart([(t.params, math.nan if t.value is None else t.value, t.constraints) for t in finished])
+        if weights != self._weights:
+            self._weights, self._front, self._next_focus = weights, [], FIRST_FOCUS
+        if weights is not None and self._count > 1 and (count := len(self.core.trials)) >= self._next_focus:
+            self._front, self._next_focus = front(), math.ceil(FOCUS_GROWTH * count)
+        self._budget = self._budget if budget is None else budget
+        self._follow_setup()
+        if self._budget is not None and (left := max(self._budget - self._spent_before, 1)) != self.core.budget:
+            self.core.budget = left
 
     def propose(self) -> ng.p.Parameter:
         self.gave_up = False
@@ -163,19 +199,18 @@ class Search:
 
     def learn(self, candidate: ng.p.Parameter, losses: Array | None, constraints: list[float] | None) -> bool:
         """``losses`` is ``None`` for a failure. Returns whether the candidate is one that the search could ask."""
+        self._follow_setup()
         self.expect(candidate)
         if candidate.uid not in self._open:
             return False
-        trial_id, params, _ = self._open.pop(candidate.uid)
+        trial_id, _, _ = self._open.pop(candidate.uid)
         self._heard = True
         if losses is None:
             self.core.fail(trial_id)
-        elif len(losses) == 1:
-            self.core.tell(trial_id, losses[0], constraints=constraints)
-        else:
-            self._tradeoffs = self._tradeoffs or Tradeoffs()
-            self._tradeoffs.record(params, losses, constraints)
-            self.core.tell(trial_id, self._tradeoffs.scalar(losses), constraints=constraints)
+        elif len(losses) == self._count:
+            self.core.tell(trial_id, losses.tolist(), constraints=constraints)
+        else:  # a Portfolio's scalar for several losses, which says nothing of any of them
+            self.core.cancel(trial_id)
         return True
 
     def likely_best(self) -> ng.p.Parameter | None:
@@ -189,10 +224,22 @@ class Search:
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: value for name, value in vars(self).items() if name != "_translation"}
-        return {**state, "_tradeoffs": self._tradeoffs and vars(self._tradeoffs), "version": STATE_VERSION}
+        return {**state, "version": STATE_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
-        if state.pop("version") > STATE_VERSION:
+        if (version := state.pop("version")) > STATE_VERSION:
             raise cro.CheckpointError("this optimizer was dumped by a newer cro-asktell; upgrade to load it")
-        vars(self).update(state, _tradeoffs=state["_tradeoffs"] and Tradeoffs(**state["_tradeoffs"]))
+        vars(self).update(_from_version_1(state) if version == 1 else state)
+
+
+def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
+    """Its core knew several losses only as one number. The losses themselves were kept beside it."""
+    state |= {"_reference": None, "_weights": None, "_front": [], "_next_focus": FIRST_FOCUS, "_spent_before": 0}
+    state |= {"_setup": (*state["_setup"], None), "_count": 1, "_inherited": None}
+    if kept := state.pop("_tradeoffs"):
+        losses = [each.tolist() for each in kept["losses"]]
+        failures = [(trial.params, None, None) for trial in state["core"].trials if trial.state == "failed"]
+        state["_count"] = len(losses[0])
+        state["_inherited"] = [*zip(kept["points"], losses, kept["constraints"], strict=True), *failures]
+    return state

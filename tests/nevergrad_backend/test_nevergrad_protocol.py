@@ -297,4 +297,4 @@ def test_inside_a_portfolio_it_learns_from_all(loss):
     portfolio.minimize(loss)
     for member in portfolio.optims[::2]:
         assert sum(trial.state == "complete" for trial in core(member).trials) == 30
-        assert (member._search._tradeoffs is not None) == (loss is two_losses)
+        assert len(core(member).objectives) == (2 if loss is two_losses else 1)
