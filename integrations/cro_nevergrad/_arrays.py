@@ -1,25 +1,20 @@
-"""A Nevergrad Array, Scalar or Log as dimensions of the core.
-
-Such a parameter is an inner array under a stack of layers: bounds, arithmetic, rounding. Only the layers say
-where its bounds are, so this module reads them, although Nevergrad keeps them private.
-"""
+"""A Nevergrad Array, Scalar or Log as dimensions of the core."""
 
 import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from nevergrad.parametrization import _datalayers as layers
-from nevergrad.parametrization._layering import Layered, Level
 from numpy.typing import NDArray
 
 import cro_asktell as cro
 
+from ._prior import Prior, prior_of
+from ._private import Layer, inner_array, layers_of, set_inner_array
+
 Array: TypeAlias = NDArray[np.float64]
 Dimension: TypeAlias = cro.Float | cro.Int | cro.Choice | cro.Normal
 
-_WARPS = ("arctan", "tanh", "gaussian")
-_LINEAR = (layers.Add, layers.Multiply)
 # A warp puts its bounds at infinity, so points stay this share of the range inside them.
 _WARP_MARGIN = 1e-12
 _ROUNDING = 1e-12
@@ -34,8 +29,8 @@ def describe(data: Any) -> "Reals":
     """The dimensions of ``data``: integers if its rounding can be traced back to the inner array."""
     reals = Reals(data)
     if data.integer and reals.invertible:
-        linear = all(isinstance(operation, _LINEAR) for operation in reals.operations)
-        logarithmic = [type(operation) for operation in reals.operations] == [layers.Exponent]
+        kinds = [operation.kind for operation in reals.operations]
+        linear, logarithmic = set(kinds) <= {"linear"}, kinds == ["exponent"]
         if linear or (logarithmic and np.isfinite([reals.low, reals.high]).all()):
             integers = Integers(data, log=not linear)
             if (integers.first <= integers.last).all():
@@ -47,27 +42,32 @@ class Reals:
     """Searches the inner array, where a Log is linear; or a warp's output, where its range is evenly spaced."""
 
     def __init__(self, data: Any) -> None:
-        stack = [layer for layer in data._layers[1:] if _shapes_values(layer)]
-        first = next((layer for layer in stack if not isinstance(layer, _LINEAR)), None)
-        self._level = first._layer_index if first is not None and _is_warp(first) else 0
-        self._shape = data._value.shape
+        stack = layers_of(data)
+        first = next((index for index, layer in enumerate(stack) if layer.kind != "linear"), None)
+        # The layers between the inner array and what is searched.
+        self._warp = stack[: first + 1] if first is not None and stack[first].kind == "warp" else []
+        inner = inner_array(data)
+        self._shape = inner.shape
         self.start = self._searched(data)
         sigma = np.abs(self._shaped(data.sigma.value))
+        self._sigma_is_set = ~np.isclose(sigma, 1.0)
+        if self._warp:
+            sigma = np.abs(_forward(self._warp, inner + sigma) - _forward(self._warp, inner - sigma)) / 2
         self.sigma = np.where((sigma > 0) & (sigma < _VAST), sigma, 1.0)
         self.low, self.high = self._shaped(-math.inf), self._shaped(math.inf)
-        self.operations: list[Any] = []
+        self.operations: list[Layer] = []
         self.invertible = True
-        if self._level:
-            self._narrow(*data._layers[self._level].bounds)
+        if self._warp:
+            self._narrow(*self._warp[-1].bounds)
             self._walls = self.low, self.high
-        for layer in (layer for layer in stack if layer._layer_index > self._level):
-            if isinstance(layer, layers.ForwardableOperation):
-                self.operations.append(layer)
-            elif type(layer) in (layers.Bound, layers.BoundLayer) and not _is_warp(layer):
+        for layer in stack[len(self._warp) :]:
+            if layer.kind == "bound":
                 self._narrow(*layer.bounds)
-            else:  # A modulo or an angle: whatever follows it says nothing about the inner array.
+            elif layer.kind in ("warp", "other"):  # whatever follows a modulo says nothing about the inner array
                 self.invertible = False
                 break
+            else:
+                self.operations.append(layer)
 
     def _shaped(self, values: Any) -> Array:
         return np.broadcast_to(np.asarray(values, dtype=float), self._shape)
@@ -77,7 +77,7 @@ class Reals:
         low, high = (self._shaped(math.nan if bound is None else bound) for bound in (lower, upper))
         low, high = (np.where(np.abs(bound) < _VAST, bound, math.nan) for bound in (low, high))
         with np.errstate(all="ignore"):
-            for operation in reversed(self.operations):
+            for operation in (layer.function for layer in reversed(self.operations)):
                 falling = operation.backward(np.float64(2)) < operation.backward(np.float64(1))
                 low, high = operation.backward(low), operation.backward(high)
                 low, high = np.where(falling, high, low), np.where(falling, low, high)
@@ -88,8 +88,11 @@ class Reals:
         self.high = np.where(astray, self.high, np.fmin(self.high, high))
 
     def _searched(self, data: Any) -> Array:
-        data._layers[-1]._layered_get_value()  # a bouncing bound rewrites the inner array when it is read
-        return np.array(data._layers[self._level]._layered_get_value() if self._level else data._value, dtype=float)
+        _ = data.value  # a bouncing bound rewrites the inner array when it is read
+        return np.array(_forward(self._warp, inner_array(data)), dtype=float)
+
+    def priors(self) -> list[Prior | None]:
+        return [prior_of(*each) for each in _elements(self.start, self.sigma, self.low, self.high, self._sigma_is_set)]
 
     def dimensions(self, when: dict[str, list[int]] | None) -> list[Dimension]:
         return [
@@ -105,15 +108,14 @@ class Reals:
     def write(self, data: Any, values: Sequence[float] | Array) -> None:
         del data.value
         array = np.array(values, dtype=float).reshape(self._shape)
-        if self._level:
+        if self._warp:
             low, high = self._walls
             margin = np.maximum(_WARP_MARGIN * (high - low), 4 * np.spacing(np.maximum(np.abs(low), np.abs(high))))
-            data._layers[self._level]._layered_set_value(np.clip(array, low + margin, high - margin))
-            return
-        if self.operations and isinstance(first := self.operations[0], layers.Exponent) and first._base != 1:
-            limit = _LARGEST_LOG / abs(math.log(first._base))
+            array = _backward(self._warp, np.clip(array, low + margin, high - margin))
+        elif self.operations and (first := self.operations[0]).kind == "exponent" and first.function.forward(1) != 1:
+            limit = _LARGEST_LOG / abs(math.log(first.function.forward(1)))
             array = np.clip(array, -limit, limit)
-        data._value = array
+        set_inner_array(data, array)
 
 
 class Integers(Reals):
@@ -127,13 +129,21 @@ class Integers(Reals):
         self.first, self.last = np.ceil(low - slack_low), np.floor(high + slack_high)
 
     def _forward(self, values: Array) -> Array:
-        for operation in self.operations:
-            values = operation.forward(values)
-        return values
+        return _forward(self.operations, values)
+
+    def _means_and_sigmas(self) -> tuple[Array, Array]:
+        means = np.clip(np.round(self._forward(self.start)), self.first, self.last)
+        return means, np.abs(self._forward(self.sigma) - self._forward(self._shaped(0.0)))
+
+    def priors(self) -> list[Prior | None]:
+        if self._log:  # the core has no dimension that starts from a point and is both whole and logarithmic
+            return [None] * self.start.size
+        means, sigmas = self._means_and_sigmas()
+        elements = _elements(means, np.maximum(sigmas, 1.0), self.first, self.last, self._sigma_is_set)
+        return [prior_of(mean, sigma, first, last, is_set, step=1) for mean, sigma, first, last, is_set in elements]
 
     def dimensions(self, when: dict[str, list[int]] | None) -> list[Dimension]:
-        means = np.clip(np.round(self._forward(self.start)), self.first, self.last)
-        sigmas = np.abs(self._forward(self.sigma) - self._forward(self._shaped(0.0)))
+        means, sigmas = self._means_and_sigmas()
         return [
             cro.Int(int(first), int(last), log=self._log, when=when)
             if math.isfinite(last - first)
@@ -146,20 +156,20 @@ class Integers(Reals):
 
     def write(self, data: Any, values: Sequence[float] | Array) -> None:
         array = np.clip(np.array(values, dtype=float), -_LARGEST_INTEGER, _LARGEST_INTEGER).reshape(self._shape)
-        for operation in reversed(self.operations):
-            array = operation.backward(array)
-        super().write(data, np.clip(array, self.low, self.high))
+        super().write(data, np.clip(_backward(self.operations, array), self.low, self.high))
 
 
-def _shapes_values(layer: Any) -> bool:
-    """Not the casts, and not the layers that only say how to mutate."""
-    computes = type(layer)._layered_get_value is not Layered._layered_get_value
-    return isinstance(layer, layers.BoundLayer) or (computes and layer._LAYER_LEVEL is Level.OPERATION)
+def _forward(layers: Sequence[Layer], values: Array) -> Array:
+    for layer in layers:
+        values = layer.function.forward(values)
+    return values
 
 
-def _is_warp(layer: Any) -> bool:
-    return isinstance(layer, layers.Bound) and layer._method in _WARPS
+def _backward(layers: Sequence[Layer], values: Array) -> Array:
+    for layer in reversed(layers):
+        values = layer.function.backward(values)
+    return values
 
 
-def _elements(*arrays: Array) -> "zip[tuple[float, ...]]":
+def _elements(*arrays: NDArray[Any]) -> "zip[tuple[Any, ...]]":
     return zip(*(array.ravel().tolist() for array in arrays), strict=True)

@@ -1,6 +1,7 @@
 """The optimizers that a Nevergrad user sees."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import nevergrad as ng
@@ -13,6 +14,7 @@ import cro_asktell as cro
 from ._arrays import Array
 from ._objectives import checked_weights
 from ._search import Search
+from ._translation import Path, unverified
 
 # What Nevergrad puts in place of NaN and infinity, and so what Chaining and Portfolio pass on.
 FAILURE = 5e20
@@ -60,7 +62,8 @@ class CRO(base.Optimizer):  # type: ignore[misc]
         algorithm: A name or an options object, as for ``cro_asktell.Optimizer``.
     """
 
-    # A default here serves the dumps from before there were weights.
+    # These defaults serve the dumps that lack the two.
+    _opaque: Sequence[Path] = ()
     _weights: list[float] | None = None
     _hypervolume_pareto: HypervolumePareto | None
 
@@ -75,7 +78,7 @@ class CRO(base.Optimizer):  # type: ignore[misc]
         super().__init__(parametrization, budget=budget, num_workers=num_workers)
         # The real search waits for its first use, as users seed and constrain after construction. Errors need not.
         cro.Optimizer([(0.0, 1.0)], budget=self._core_budget(), seed=0, algorithm=algorithm)
-        self._algorithm = algorithm
+        self._algorithm, self._opaque = algorithm, unverified(self.parametrization)
         self._search: Search | None = None
         # The latest proposal of the ask under way.
         self._offer: ng.p.Parameter | None = None
@@ -88,7 +91,8 @@ class CRO(base.Optimizer):  # type: ignore[misc]
 
     def _started(self) -> Search:
         if self._search is None:
-            self._search = Search(self.parametrization, self._algorithm, self._core_budget(), max(1, self.num_workers))
+            workers, opaque = max(1, self.num_workers), list(self._opaque)
+            self._search = Search(self.parametrization, self._algorithm, self._core_budget(), workers, opaque)
         return self._search
 
     def set_objective_weights(self, weights: Any) -> None:

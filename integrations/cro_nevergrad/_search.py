@@ -12,7 +12,8 @@ import cro_asktell as cro
 
 from ._arrays import Array
 from ._objectives import objectives
-from ._translation import Params, Translation, options_are_constrained
+from ._prior import PROBES, Trust, revised
+from ._translation import Params, Path, Translation, options_are_constrained
 
 STATE_VERSION = 2
 # Distinct points that the cheap constraints may refuse in one ask, before Nevergrad's solver repairs one.
@@ -31,9 +32,12 @@ Result: TypeAlias = tuple[Params, list[float] | None, Any]
 class Search:
     """Pickles name this class and ``_admits``; the rest of their content is plain, or public in the core."""
 
-    def __init__(self, parametrization: ng.p.Parameter, algorithm: Any, budget: int | None, workers: int) -> None:
+    def __init__(
+        self, parametrization: ng.p.Parameter, algorithm: Any, budget: int | None, workers: int, opaque: list[Path]
+    ) -> None:
         self._parametrization, self._algorithm = parametrization, algorithm
-        self._budget, self._workers = budget, workers
+        self._budget, self._workers, self._opaque = budget, workers, opaque
+        self._trust, self._probing = Trust.EXPLICIT.value, True
         self._conditional = not options_are_constrained(parametrization)
         # Candidates that await their result: uid -> trial id, point, and the round in which it was asked.
         self._open: dict[str, tuple[int, Params, int]] = {}
@@ -56,12 +60,16 @@ class Search:
 
     @cached_property
     def _translation(self) -> Translation:
-        return Translation(self._parametrization, conditional=self._conditional)
+        return Translation(self._parametrization, conditional=self._conditional, opaque=self._opaque)
 
     def _current_setup(self) -> tuple[Any, ...]:
         """What a core cannot change once it is made."""
         goals = objectives(self._count, self._reference, self._weights, self._front)
-        return not self._parametrization.function.deterministic, not self._parametrization.can_skip_constraints(), goals
+        noisy, constrained = (
+            not self._parametrization.function.deterministic,
+            not self._parametrization.can_skip_constraints(),
+        )
+        return noisy, constrained, goals, self._trust
 
     def _results(self) -> list[Result]:
         if self._inherited is not None:
@@ -75,9 +83,9 @@ class Search:
 
     def _restart(self, results: list[Result]) -> None:
         """A new core that knows these results and the open candidates."""
-        self._setup = noisy, constrained, goals = self._current_setup()
+        self._setup = noisy, constrained, goals, trust = self._current_setup()
         self.core = cro.Optimizer(
-            self._translation.space,
+            self._translation.space(Trust(trust)),
             budget=self._budget,
             seed=int(self._parametrization.random_state.randint(2**31 - 1)),
             objectives=goals,
@@ -111,10 +119,19 @@ class Search:
             self._weights, self._front, self._next_focus = weights, [], FIRST_FOCUS
         if weights is not None and self._count > 1 and (count := len(self.core.trials)) >= self._next_focus:
             self._front, self._next_focus = front(), math.ceil(FOCUS_GROWTH * count)
+        self._review_priors()
         self._budget = self._budget if budget is None else budget
         self._follow_setup()
         if self._budget is not None and (left := max(self._budget - self._spent_before, 1)) != self.core.budget:
             self.core.budget = left
+
+    def _review_priors(self) -> None:
+        priors = self._translation.priors
+        if not priors or not (self._trust or self._probing) or (best := self.core.best) is None:
+            return
+        probed = self._probing and len(self._results()) > PROBES
+        self._probing &= not probed
+        self._trust = revised(Trust(self._trust), priors, self._translation.columns(best.params), probed=probed).value
 
     def propose(self) -> ng.p.Parameter:
         self.gave_up = False
@@ -236,7 +253,8 @@ class Search:
 def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
     """Its core knew several losses only as one number. The losses themselves were kept beside it."""
     state |= {"_reference": None, "_weights": None, "_front": [], "_next_focus": FIRST_FOCUS, "_spent_before": 0}
-    state |= {"_setup": (*state["_setup"], None), "_count": 1, "_inherited": None}
+    state |= {"_setup": (*state["_setup"], None, Trust.NONE.value), "_count": 1, "_inherited": None}
+    state |= {"_opaque": [], "_trust": Trust.NONE.value, "_probing": False}
     if kept := state.pop("_tradeoffs"):
         losses = [each.tolist() for each in kept["losses"]]
         failures = [(trial.params, None, None) for trial in state["core"].trials if trial.state == "failed"]

@@ -1,28 +1,34 @@
 """A Nevergrad parametrization as a space of the core, and its candidates as points of that space."""
 
 import math
-from collections.abc import Sequence
+import warnings
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import nevergrad as ng
 import numpy as np
-from nevergrad.parametrization.container import Container
 
 import cro_asktell as cro
 
 from ._arrays import Dimension, Reals, describe
+from ._prior import Prior, Trust
+from ._private import is_ordered
+from ._verification import fault_of
 
 # A point as the core holds it: a vector or a list, or a dict if some parameters are conditional.
 Params: TypeAlias = Any
 When: TypeAlias = dict[str, list[int]] | None
+# The keys that lead from the root to a parameter.
+Path: TypeAlias = tuple[Any, ...]
 
 
 class _Options:
     """The chosen index of each repetition of a Choice or a TransitionChoice."""
 
     def __init__(self, choice: Any) -> None:
-        self._count, self._repetitions = len(choice), len(choice.indices._value)
-        self._ordered = isinstance(choice, ng.p.TransitionChoice) and choice._ref is None
+        self._count, self._repetitions = len(choice), len(choice.indices.value)
+        self._ordered = isinstance(choice, ng.p.TransitionChoice) and is_ordered(choice)
 
     def dimensions(self, when: When) -> list[Dimension]:
         if self._ordered:
@@ -36,9 +42,14 @@ class _Options:
         if self._count > 1:  # Nevergrad would give a lone option the weight log(0)
             choice.indices.value = np.array(values, dtype=int)
 
+    def likeliest(self, choice: Any) -> list[int]:
+        shape = self._repetitions, self._count
+        weights = choice.indices.get_standardized_data(reference=ng.p.Array(shape=shape))
+        return list(weights.reshape(shape).argmax(axis=1))
+
 
 class _Standardized:
-    """A user's own kind of Parameter, of which only the standardized data is known."""
+    """A user's own kind of Parameter, or one that failed verification, of which only the standardized data is known."""
 
     def __init__(self, reference: Any) -> None:
         self._reference = reference
@@ -54,7 +65,7 @@ class _Standardized:
 
 
 class _Leaf(NamedTuple):
-    path: tuple[Any, ...]
+    path: Path
     columns: slice
     kind: Reals | _Options | _Standardized
     when: When
@@ -73,11 +84,42 @@ def options_are_constrained(parametrization: ng.p.Parameter) -> bool:
     )
 
 
+def _parts(parameter: Any) -> list[tuple[Any, Any]]:
+    if isinstance(parameter, ng.p.Dict):
+        return sorted(parameter.items())
+    return list(enumerate(parameter)) if isinstance(parameter, ng.p.Tuple) else []
+
+
+def _arrays(parameter: Any, path: Path) -> Iterator[tuple[Path, Any]]:
+    if isinstance(parameter, ng.p.Data):
+        yield path, parameter
+    for key, part in [("choices", parameter.choices)] if isinstance(parameter, ng.p.BaseChoice) else _parts(parameter):
+        yield from _arrays(part, (*path, key))
+
+
+def unverified(parametrization: ng.p.Parameter) -> list[Path]:
+    """The arrays whose translation disagrees with Nevergrad's own values."""
+    faults = {
+        path: fault for path, data in _arrays(parametrization, ()) if data.dimension and (fault := fault_of(data))
+    }
+    if faults:
+        path, fault = next(iter(faults.items()))
+        warnings.warn(
+            f"CRO cannot read the layers of parametrization{''.join(f'[{key!r}]' for key in path)} under Nevergrad "
+            f"{ng.__version__} ({fault}). It searches the standardized data of {len(faults)} such parameter(s), "
+            "which gives valid values but takes no account of their bounds",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    return list(faults)
+
+
 class Translation:
     """With ``conditional``, the parameters inside an option exist only while that option is chosen."""
 
-    def __init__(self, parametrization: ng.p.Parameter, *, conditional: bool) -> None:
-        self._parametrization, self._conditional = parametrization, conditional
+    def __init__(self, parametrization: ng.p.Parameter, *, conditional: bool, opaque: Collection[Path]) -> None:
+        self._parametrization, self._conditional, self._opaque = parametrization, conditional, opaque
+        self.priors: dict[int, Prior] = {}
         self._leaves: list[_Leaf] = []
         self._dimensions: list[Dimension] = []
         # Reading a value may draw random numbers, and a loaded optimizer must not disturb the user's stream.
@@ -86,43 +128,52 @@ class Translation:
         self._walk(template, (), None)
         self._named = any(leaf.when for leaf in self._leaves)
         self._names = [str(column) for column in range(len(self._dimensions))]
-        self.space = dict(zip(self._names, self._dimensions, strict=True)) if self._named else self._dimensions
 
-    def _walk(self, parameter: Any, path: tuple[Any, ...], when: When) -> None:
+    def space(self, trust: Trust) -> dict[str, Dimension] | list[Dimension]:
+        """A point has the same values whatever the trust."""
+        dimensions = list(self._dimensions)
+        for column, prior in self.priors.items():
+            if prior.needs <= trust:
+                dimensions[column] = replace(prior.dimension, when=dimensions[column].when)
+        return dict(zip(self._names, dimensions, strict=True)) if self._named else dimensions
+
+    def _walk(self, parameter: Any, path: Path, when: When) -> None:
         if not parameter.dimension:
             return
         if isinstance(parameter, ng.p.BaseChoice):
             name = str(len(self._dimensions))
             self._append(path, _Options(parameter), when)
             # Repetitions share their options, and "chosen by any of them" is no condition that the core knows.
-            exclusive = self._conditional and len(parameter.indices._value) == 1
+            exclusive = self._conditional and len(parameter.indices.value) == 1
             for index, option in enumerate(parameter.choices):
                 self._walk(option, (*path, "choices", index), {name: [index]} if exclusive else when)
-        elif isinstance(parameter, Container):
-            for key, part in sorted(parameter._content.items()):
+        elif parts := _parts(parameter):
+            for key, part in parts:
                 self._walk(part, (*path, key), when)
-        elif isinstance(parameter, ng.p.Data):
+        elif isinstance(parameter, ng.p.Data) and path not in self._opaque:
             self._append(path, describe(parameter), when)
         else:
             self._append(path, _Standardized(parameter), when)
 
-    def _append(self, path: tuple[Any, ...], kind: Reals | _Options | _Standardized, when: When) -> None:
+    def _append(self, path: Path, kind: Reals | _Options | _Standardized, when: When) -> None:
         first = len(self._dimensions)
         self._dimensions += kind.dimensions(when)
+        if isinstance(kind, Reals):
+            self.priors |= {column: prior for column, prior in enumerate(kind.priors(), first) if prior}
         self._leaves.append(_Leaf(path, slice(first, len(self._dimensions)), kind, when))
 
     def initial(self) -> ng.p.Parameter:
         """A candidate with the initial value. Nevergrad would draw each Choice; this takes its likeliest option."""
         candidate = self._parametrization.spawn_child()
         for leaf in self._leaves:
-            if isinstance(choice := leaf.find(candidate), ng.p.Choice):
-                leaf.kind.write(choice, choice.indices._value.argmax(axis=1))
+            if isinstance(leaf.kind, _Options) and isinstance(choice := leaf.find(candidate), ng.p.Choice):
+                leaf.kind.write(choice, leaf.kind.likeliest(choice))
         return candidate
 
     def candidate(self, params: Params, reused: ng.p.Parameter | None = None) -> ng.p.Parameter:
         candidate = self._parametrization.spawn_child() if reused is None else reused
         del candidate.value
-        values = self._columns(params)
+        values = self.columns(params)
         for leaf in self._leaves:
             if values[leaf.columns.start] is not None:
                 leaf.kind.write(leaf.find(candidate), values[leaf.columns])
@@ -142,10 +193,10 @@ class Translation:
         """Whether two points differ by no more than rounding."""
         return all(
             one == other or (one is not None and other is not None and abs(one - other) <= _rounding(dimension, one))
-            for dimension, one, other in zip(self._dimensions, self._columns(first), self._columns(second), strict=True)
+            for dimension, one, other in zip(self._dimensions, self.columns(first), self.columns(second), strict=True)
         )
 
-    def _columns(self, params: Params) -> Any:
+    def columns(self, params: Params) -> Any:
         return [params.get(name) for name in self._names] if self._named else params
 
 
