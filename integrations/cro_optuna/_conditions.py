@@ -35,7 +35,7 @@ class Conditions:
                 branch = self._explain(name) or {}
                 self.of[name] = branch if len(branch) == 1 else {}
         for name, condition in list(self.of.items()):
-            expected = _holds(condition, record.values)
+            expected = holds(condition, record.values)
             missed = expected and record.asked_for_all and record.number > self._first_seen[name]
             if not expected if name in record.values else missed:
                 if found := self._explain(name):
@@ -54,7 +54,7 @@ class Conditions:
         return min(filter(None, found), key=len, default=None)
 
 
-def _holds(condition: Condition, values: Mapping[str, float]) -> bool:
+def holds(condition: Condition, values: Mapping[str, float]) -> bool:
     return all(values.get(parent) in allowed for parent, allowed in condition.items())
 
 

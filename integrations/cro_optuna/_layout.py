@@ -2,12 +2,13 @@
 
 import graphlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import cro_asktell as cro
 
 from ._conditions import Condition
+from ._edits import Edits
 from ._parameters import Parameter
 from ._ranges import Range
 from ._records import Record
@@ -44,6 +45,9 @@ class Point(NamedTuple):
 class Layout:
     # Parents come before their children.
     axes: dict[str, Axis]
+    # A pickled search is matched by the repr, which has only ever held the axes.
+    dropped: frozenset[str] = field(default=frozenset(), repr=False)
+    renamed: dict[str, str] = field(default_factory=dict, repr=False)
 
     def dimensions(self) -> dict[str, cro.Float | cro.Int | cro.Choice]:
         return {
@@ -56,23 +60,28 @@ class Layout:
     def point(self, record: Record) -> Point | None:
         """``None`` for a trial outside the space: moved onto the boundary, its result would mislead the search."""
         numbers: dict[str, float] = {}
-        exact = True
+        exact, moved = self.dropped.isdisjoint(record.values), False
         for name, axis in self.axes.items():
             if not all(numbers.get(parent) in on for parent, on in axis.when.items()):
                 continue
             proposed = (record.proposal or {}).get(name)
-            if name not in record.values:
+            source = name if name in record.values else self.renamed.get(name, name)
+            if source not in record.values:
                 numbers[name] = axis.range.at(0.5) if proposed is None else axis.range.nearest(proposed)
                 exact &= proposed is not None
                 continue
-            used, asked = record.values[name], record.ranges[name]
+            used, asked = record.values[source], record.ranges[source]
             if proposed is not None and self._led_to(axis, proposed, used, asked):
                 numbers[name] = axis.range.nearest(proposed)
             elif (number := axis.inward(used, asked)) is not None:
                 numbers[name] = number
                 exact &= axis.outward(number, asked) == used
+            elif axis.range.size == 1:  # fixed since: the trial still says something about the other parameters
+                numbers[name], exact, moved = axis.range.low, False, True
             else:
                 return None
+        if moved and numbers.keys() != record.values.keys():  # it took another branch
+            return None
         return Point(self._to_core(numbers), exact)
 
     @staticmethod
@@ -100,8 +109,9 @@ class Layout:
 
 
 def lay_out(
-    parameters: Mapping[str, Parameter], conditions: Mapping[str, Condition], held: Mapping[str, float]
+    parameters: Mapping[str, Parameter], conditions: Mapping[str, Condition], held: Mapping[str, float], edits: Edits
 ) -> Layout:
+    dropped = edits.dropped
     axes: dict[str, Axis] = {}
     graph = {name: list(conditions.get(name, ())) for name in parameters}
     for name in graphlib.TopologicalSorter(graph).static_order():
@@ -112,10 +122,10 @@ def lay_out(
             elif not axes[parent].relative and (span := axes[parent].range).step is not None:
                 when[parent] = sorted(span.nearest(number) for number in allowed if span.nearest(number) == number)
         # A parameter whose parent can no longer take the right value is left out.
-        if all(when.values()):
+        if all(when.values()) and name not in dropped:
             parameter = parameters[name]
             if name in held:
                 axes[name] = Axis(parameter.range.only(held[name]), False, when)
             else:
                 axes[name] = Axis(parameter.range, parameter.relative, when)
-    return Layout(axes)
+    return Layout(axes, dropped, edits.renamed)

@@ -23,6 +23,9 @@ class Mirror:
     asked: set[int] = field(default_factory=set)
     # The core's budget counts only what it proposed itself.
     spent: int = 0
+    # The outdated trials that it does not hold, and the footing of its guesses for pruned ones.
+    left_out: frozenset[int] = frozenset()
+    revision: int = 0
 
     def plan_for(self, trials_left: int) -> None:
         self.optimizer.budget = max(self.spent + max(trials_left, 0), 1)
@@ -35,6 +38,11 @@ class Mirror:
         self.asked.add(number)
         self.spent += 1
         return self.layout.from_core(trial.params)
+
+    def answer(self, number: int, twin: Record, results: Results) -> None:
+        """The point just asked would repeat ``twin``, so its result is known."""
+        self.asked.discard(number)
+        self.optimizer.tell(self.pending.pop(number)[0], results.losses(twin), constraints=results.constraints(twin))
 
     def withdraw(self, number: int) -> None:
         self.spent -= number in self.asked
@@ -49,7 +57,7 @@ class Mirror:
         # Trial 0 takes the centre of whatever it is asked for, so its place is known before it has one.
         placed = record.values or (running and (record.proposal or number == 0))
         point = self.layout.point(record) if placed else None
-        if point is None or (self.exact_only and not point.exact):
+        if point is None or number in self.left_out or (self.exact_only and not point.exact):
             self.withdraw(number)
         elif running:
             if number not in self.pending or self.pending[number][1] != point.params:

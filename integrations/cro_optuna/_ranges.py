@@ -1,7 +1,7 @@
 """Optuna's distributions as ranges of numbers. The number of a categorical value is its position."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any, Literal
@@ -44,6 +44,12 @@ class Range:
     def numbers(self) -> list[float]:
         """All numbers of a range that has a step."""
         return [self._at_cell(cell) for cell in range(int(self.size))]
+
+    def outwards(self, number: float) -> Iterator[float]:
+        """The other numbers of a range that has a step, nearest first."""
+        centre, size = self._cell(number), int(self.size)
+        for distance in range(1, max(centre + 1, size - centre)):
+            yield from (self._at_cell(cell) for cell in (centre + distance, centre - distance) if 0 <= cell < size)
 
     def nearest(self, number: float) -> float:
         clipped = min(max(number, self.low), self.high)
@@ -123,7 +129,7 @@ def range_of(distribution: BaseDistribution) -> Range | None:
     return None
 
 
-def searchable_range(name: str, distribution: BaseDistribution) -> Range:
+def searchable_range(name: Hashable, distribution: BaseDistribution) -> Range:
     if (found := range_of(distribution)) is None:
         raise ValueError(
             f"CROSampler cannot search {name!r} in {distribution}; it needs choices, or a range of finite width"

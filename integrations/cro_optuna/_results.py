@@ -1,12 +1,11 @@
 """What to tell the core about a finished trial: losses, lower being better, and constraints."""
 
-import bisect
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 
 from optuna.trial import TrialState
 
+from ._curves import Curves
 from ._records import Record
 
 
@@ -15,27 +14,39 @@ class Results:
         # Optuna takes reports only in a study of one objective.
         self._signs, self._sign = signs, signs[0]
         self._constraint_names: dict[str, None] = {}
-        self._best_feasible = math.inf
-        # Step -> what completed trials reported there, and how they ended; each list sorted by itself.
-        self._at_step: defaultdict[int, tuple[list[float], list[float]]] = defaultdict(lambda: ([], []))
+        self._curves = Curves()
+        self._best_feasible, self._best, self._worst = math.inf, math.inf, -math.inf
+        # Those of the latest completed trial, while none is feasible.
+        self._violated: dict[str, float] = {}
+        self._has_guessed = False
+        # Rises when the guesses for pruned trials get another footing, so that the earlier ones no longer compare.
+        self.revision = 0
 
     def observe(self, record: Record) -> None:
         self._constraint_names.update(dict.fromkeys(record.constraints))
-        if record.state != TrialState.COMPLETE or not math.isfinite(loss := self.losses(record)[0]):
-            return
-        if all(value <= 0 for value in record.constraints.values()):
-            self._best_feasible = min(self._best_feasible, loss)
-        for step, report in record.reports.items():
-            if math.isfinite(report):
-                reports, losses = self._at_step[step]
-                bisect.insort(reports, self._sign * report)
-                bisect.insort(losses, loss)
+        footing = self._footing()
+        loss = self.losses(record)[0] if record.state == TrialState.COMPLETE else math.nan
+        steps = sorted(step for step, report in record.reports.items() if math.isfinite(report))
+        curve = steps, [self._sign * record.reports[step] for step in steps]
+        self._curves.add(curve, loss if math.isfinite(loss) else None)
+        if math.isfinite(loss):
+            self._best, self._worst = min(self._best, loss), max(self._worst, loss)
+            if all(value <= 0 for value in record.constraints.values()):
+                self._best_feasible = min(self._best_feasible, loss)
+            self._violated = record.constraints if self._best_feasible == math.inf else {}
+        self.revision += self._has_guessed and footing != self._footing()
+        self._has_guessed |= record.state == TrialState.PRUNED and bool(steps)
+
+    def _footing(self) -> tuple[bool, ...]:
+        return self._best < math.inf, self._best_feasible < math.inf, self._curves.has_peers
 
     def constraints(self, record: Record) -> list[float] | None:
         """In one order for all trials. As in Optuna, a constraint that a trial did not set is met."""
-        if not record.constraints:
+        # But a trial that was pruned before it could set any must not pass for the only feasible one.
+        given = record.constraints or (self._violated if record.state == TrialState.PRUNED else None)
+        if not given:
             return None
-        values = (record.constraints.get(name, 0.0) for name in self._constraint_names)
+        values = (given.get(name, 0.0) for name in self._constraint_names)
         return [math.inf if math.isnan(value) else value for value in values]
 
     def losses(self, record: Record) -> list[float]:
@@ -48,22 +59,14 @@ class Results:
         return [math.nan] * len(self._signs)
 
     def _likely_loss(self, step: int, report: float) -> float:
-        """A pruned trial is taken to end at the rank that it had among completed trials when it stopped.
-
-        Its report cannot stand in for a result: it comes from less training, and may be another metric.
-        """
-        if step not in self._at_step or not math.isfinite(report) or self._best_feasible == math.inf:
+        if not math.isfinite(report):
             return math.nan
-        reports, losses = self._at_step[step]
-        rank = bisect.bisect_right(reports, report)
-        if rank == len(reports):
-            spread = reports[-1] - reports[0]
-            slope = (losses[-1] - losses[0]) / spread if spread and losses[-1] > losses[0] else 1.0
-            estimate = losses[-1] + slope * (report - reports[-1])
-        elif rank:
-            share = (report - reports[rank - 1]) / (reports[rank] - reports[rank - 1])
-            estimate = losses[rank - 1] + share * (losses[rank] - losses[rank - 1])
-        else:
-            estimate = losses[0]
+        if self._best == math.inf:
+            return self._curves.level(step, report)
+        if self._curves.has_peers:
+            guess = self._curves.likely_loss(step, report)
+        else:  # nothing links reports to results, so pruned trials rank behind the completed ones
+            scale = self._worst - self._best or abs(self._worst) or 1.0
+            guess = self._worst + scale * self._curves.excess(step, report)
         # A guess must not take the lead from a result.
-        return max(estimate, math.nextafter(self._best_feasible, math.inf))
+        return guess if self._best_feasible == math.inf else max(guess, math.nextafter(self._best_feasible, math.inf))

@@ -1,15 +1,16 @@
 """Optuna's sampler interface: argument checks, the lock, and one search for each study."""
 
+import math
 import secrets
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
 from optuna.study import StudyDirection
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 import cro_asktell as cro
 
@@ -17,7 +18,7 @@ from . import _storage
 from ._ranges import range_of, searchable_range, value_of
 from ._search import Search, Settings
 
-_PICKLE_VERSION = 1
+_PICKLE_VERSION = 2
 # A search that is dropped is rebuilt from its study when that is used again.
 _MOST_STUDIES = 8
 
@@ -38,6 +39,9 @@ class CROSampler(BaseSampler):
         algorithm: A name, or an options object such as ``cro_asktell.RCCRO(population=20)``.
         budget: How many trials the whole study is planned to have. It paces the search and stops nothing.
         search_space: Distributions by name, known ahead of the first trial. The objective has the last word.
+        noisy: Whether the same values can give different results. They may then be tried again.
+        constraints_func: As for ``TPESampler``: a finished trial's constraints, each ``<= 0`` when met. From
+            Optuna 5 on, the objective can call ``trial.set_constraint`` instead.
     """
 
     def __init__(
@@ -47,11 +51,17 @@ class CROSampler(BaseSampler):
         algorithm: Any = "catalytic",
         budget: int | None = None,
         search_space: Mapping[str, BaseDistribution] | None = None,
+        noisy: bool = False,
+        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
     ) -> None:
         # The core checks its own arguments. Later, the error would come from inside the objective.
-        checked = cro.Optimizer([(0.0, 1.0)], seed=seed, algorithm=algorithm, budget=budget)
+        checked = cro.Optimizer([(0.0, 1.0)], seed=seed, algorithm=algorithm, budget=budget, noisy=noisy)
+        if constraints_func is not None and not callable(constraints_func):
+            raise TypeError(f"constraints_func must be a function of a finished trial, got {constraints_func!r}")
         seed = secrets.randbits(53) if seed is None else int(seed)
-        self._start(Settings(seed, algorithm, checked.budget, _checked_space(search_space)), {})
+        self._start(
+            Settings(seed, algorithm, checked.budget, _checked_space(search_space), checked.noisy, constraints_func), {}
+        )
 
     def _start(self, settings: Settings, dumped: dict[str, dict[str, Any]]) -> None:
         self._settings, self._dumped = settings, dumped
@@ -70,9 +80,9 @@ class CROSampler(BaseSampler):
             search.hold_all_but(trial.number, search_space)
             search.propose(study, trial)
             return {
-                name: value_of(search.number_for(trial.number, name, asked), distribution)
+                name: value_of(search.number_for(trial.number, key, asked), distribution)
                 for name, distribution in search_space.items()
-                if (asked := range_of(distribution)) is not None and search.is_settled(name, asked)
+                if (asked := range_of(distribution)) is not None and search.is_settled(key := search.key(name), asked)
             }
 
     def sample_independent(
@@ -82,8 +92,16 @@ class CROSampler(BaseSampler):
             search = self._search_of(study, trial)
             asked = searchable_range(param_name, param_distribution)
             search.propose(study, trial)
-            search.confirm(param_name, asked)
-            return value_of(search.number_for(trial.number, param_name, asked), param_distribution)
+            return value_of(search.answer(trial, search.key(param_name), asked), param_distribution)
+
+    def after_trial(self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None) -> None:
+        function = self._settings.constraints_func
+        if function is not None and state in (TrialState.COMPLETE, TrialState.PRUNED):
+            constraints = None
+            try:
+                constraints = _checked_constraints(function(trial))
+            finally:  # Optuna 4 reads None as "not known to be feasible"
+                _storage.store_constraints(study, trial, constraints)
 
     def reseed_rng(self) -> None:
         """Nothing to do: threads share one search, and processes draw by trial number."""
@@ -117,6 +135,16 @@ class CROSampler(BaseSampler):
         self._start(Settings(**state["settings"]), state["searches"])
 
 
+def _checked_constraints(given: Any) -> list[float]:
+    try:
+        values = [float(value) for value in given]
+    except (TypeError, ValueError):
+        raise TypeError(f"constraints_func must return a list of numbers, each <= 0 when met; got {given!r}") from None
+    if any(map(math.isnan, values)):
+        raise ValueError(f"constraints_func returned NaN in {given!r}; return inf for a constraint that cannot be met")
+    return values
+
+
 def _checked_space(search_space: Mapping[str, BaseDistribution] | None) -> dict[str, BaseDistribution]:
     if search_space is None:
         return {}
@@ -124,7 +152,7 @@ def _checked_space(search_space: Mapping[str, BaseDistribution] | None) -> dict[
     if not isinstance(search_space, Mapping):
         raise TypeError(f"search_space must be a dict {example}, got {type(search_space).__name__}")
     for name, distribution in search_space.items():
-        if not isinstance(name, str) or not isinstance(distribution, BaseDistribution):
+        if not isinstance(distribution, BaseDistribution):
             raise TypeError(
                 f"search_space must map names to Optuna distributions, {example}; got {name!r}: {distribution!r}"
             )

@@ -12,6 +12,8 @@ from cro_optuna import CROSampler
 
 # The sampler's tests of bookkeeping do not need the models, which take most of the time.
 FAST = cro.Catalytic(catalyst=False)
+# Seconds without a heartbeat until a trial fails. A busy machine must not starve a live worker for so long.
+GRACE = 8
 
 
 def new_study(seed=0, *, direction="minimize", pruner=None, storage=None, name=None, **options):
@@ -32,6 +34,8 @@ def all_differ(study):
 
 
 def open_storage(kind, folder):
+    if kind.startswith("postgresql"):
+        return optuna.storages.RDBStorage(kind, heartbeat_interval=1, grace_period=GRACE)
     if kind == "sqlite":
         return optuna.storages.RDBStorage(
             f"sqlite:///{folder}/study.db", engine_kwargs={"connect_args": {"timeout": 300}}

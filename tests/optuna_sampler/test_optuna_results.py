@@ -1,6 +1,8 @@
 """What the search learns from each kind of trial."""
 
+import json
 import math
+import sqlite3
 
 import optuna
 import pytest
@@ -9,6 +11,7 @@ from optuna.trial import TrialState
 from optuna_studies import FAST, all_differ, bowl, new_study
 
 import cro_asktell as cro
+from cro_optuna import CROSampler
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore::optuna.exceptions.ExperimentalWarning")
 needs_set_constraint = pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="new in Optuna 5")
@@ -150,7 +153,8 @@ def test_partial_fixed_sampler_narrows_the_search_until_it_is_removed(optimizers
     assert min(trial.value for trial in study.trials[10:]) < 6.1**2 + 0.01
     study.sampler = sampler
     study.optimize(bowl, n_trials=1)
-    assert [len(optimizer.trials) for optimizer in optimizers][2:] == [36]
+    assert [len(optimizer.trials) for optimizer in optimizers][-1] == 36
+    assert optimizers[-1].space["y"] == cro.Float(-5, 5)
 
 
 def test_a_fixed_parent_leaves_only_its_own_branch(optimizers):
@@ -179,3 +183,101 @@ def test_asks_suggestions_and_tells_in_any_order(optimizers):
     assert study.best_value < 0.3
     bowl(study.ask())
     assert len(optimizers[-1].pending) == 7 + 1
+
+
+def report_and_end(study, reports, result=None):
+    trial = study.ask(UNIT)
+    for step, report in reports.items():
+        trial.report(report, step)
+    study.tell(trial, result, state=TrialState.PRUNED if result is None else TrialState.COMPLETE)
+
+
+@pytest.mark.parametrize(
+    "curves",
+    [
+        [{0: 9}, {0: 5}, {0: 2}],
+        [{0: 9}, {3: 5}, {1: 2}],
+        # A falling loss, cut at different steps; then a rising cost, cut at a threshold of 10.
+        [{0: 9, 1: 5, 2: 3}, {0: 8}, {0: 7, 1: 3}],
+        [{1: 6, 2: 12}, {1: 4, 2: 8, 3: 12}, {1: 3, 2: 6, 3: 9, 4: 12}],
+    ],
+)
+@pytest.mark.parametrize("completed", [None, {}, {7: 1}], ids=["none", "without reports", "at another step"])
+def test_pruned_trials_are_ranked_without_a_completed_one_at_their_step(optimizers, curves, completed):
+    if completed and len(curves[0]) > 1:  # it takes a whole curve to compare across steps
+        completed = {0: 1, 1: -3, 2: -5} if 0 in curves[0] else {0: 0, 9: 9}
+    study = new_study(algorithm=FAST)
+    for curve in curves:
+        report_and_end(study, curve)
+    if completed is not None:
+        report_and_end(study, completed, 100.0)
+    worst, middle, best, *done = (trial.value for trial in heard(study, optimizers))
+    assert worst > middle > best
+    assert all(best > value for value in done)
+
+
+def test_a_threshold_pruner_is_got_past():
+    def objective(trial):
+        loss = sum((trial.suggest_float(name, 0, 1) - 0.2) ** 2 for name in "abcd")
+        trial.report(loss, 0)
+        if trial.should_prune():
+            raise optuna.TrialPruned
+        return loss
+
+    study = new_study(pruner=optuna.pruners.ThresholdPruner(upper=0.03))
+    study.optimize(objective, n_trials=35)
+    assert len(study.get_trials(states=[TrialState.COMPLETE])) >= 10  # at random, 0.2
+
+
+@needs_set_constraint
+def test_a_pruned_trial_teaches_while_nothing_is_feasible_but_does_not_lead(optimizers):
+    study = new_study(algorithm=FAST)
+    trial = study.ask(UNIT)
+    trial.report(1.0, 0)
+    trial.set_constraint("c", 2.0)
+    study.tell(trial, 1.0)
+    report_and_end(study, {0: 3.0})
+    assert [(trial.value, trial.feasible) for trial in heard(study, optimizers)] == [(1, False), (3, False)]
+
+
+def test_a_constraints_func_steers_the_search_and_best_trial(optimizers):
+    study = new_study(constraints_func=lambda trial: (3 - trial.params["x"],))
+    study.optimize(bowl, n_trials=50)
+    assert optimizers[-1].trials[0].constraints == (3,)
+    assert study.best_params["x"] >= 3
+    assert study.best_value < 1.7**2 + 0.6
+
+
+@pytest.mark.parametrize(("answer", "error"), [([math.nan], ValueError), (1.0, TypeError), (["a"], TypeError)])
+def test_a_bad_answer_of_constraints_func_is_named_and_loses_no_result(answer, error):
+    study = new_study(constraints_func=lambda trial: answer)
+    with pytest.raises(error, match="constraints_func"):
+        study.tell(study.ask(UNIT), 1.0)
+    assert study.trials[0].value == 1
+
+
+def test_a_noisy_search_measures_values_again(optimizers):
+    study = new_study(noisy=True, algorithm=FAST)
+    study.optimize(lambda trial: abs(trial.suggest_int("n", 0, 3) - 1) + math.sin(trial.number) / 9, n_trials=20)
+    (optimizer,) = optimizers
+    assert optimizer.noisy
+    assert [trial.params for trial in optimizer.trials] == [trial.params for trial in study.trials]
+
+
+def test_the_table_of_trials_can_be_deduplicated_and_exported():
+    study = new_study(algorithm=FAST)
+    study.optimize(bowl, n_trials=4)
+    frame = study.trials_dataframe().drop(columns="duration")
+    assert len(frame.drop_duplicates()) == frame.nunique()["params_x"] == 4
+    assert frame.to_sql("trials", sqlite3.connect(":memory:")) == 4
+
+
+def test_a_proposal_is_read_in_the_form_that_was_released(optimizers):
+    study = new_study(algorithm=FAST)
+    study.optimize(bowl, n_trials=2)
+    running = study.ask()
+    note = json.loads(study.trials[1].system_attrs["cro:proposal"]) | {"trial": 2, "values": {"x": 4.0, "y": 3.0}}
+    study._storage.set_trial_system_attr(running._trial_id, "cro:proposal", note)
+    study.sampler = CROSampler(seed=0, algorithm=FAST)
+    bowl(study.ask())
+    assert optimizers[-1].pending[0].params == {"x": 4.0, "y": 3.0}

@@ -36,6 +36,8 @@ def test_the_seed_decides_the_trials():
         ({"seed": -1}, ValueError, "seed"),
         ({"algorithm": "tpe"}, ValueError, "algorithm must be one of"),
         ({"algorithm": "acro"}, ValueError, "give a budget"),
+        ({"noisy": "yes"}, TypeError, "noisy"),
+        ({"constraints_func": [0.0]}, TypeError, "constraints_func must be a function"),
         ({"budget": 0}, ValueError, "budget"),
         ({"search_space": [FloatDistribution(0, 1)]}, TypeError, "must be a dict"),
         ({"search_space": {"x": cro.Float(0, 1)}}, TypeError, "Optuna distributions"),
@@ -99,7 +101,7 @@ def test_the_first_pickle_format_opens_even_if_its_search_is_unreadable():
 
 
 def test_a_pickle_from_a_newer_release_is_refused():
-    state = CROSampler().__getstate__() | {"version": 2}
+    state = CROSampler().__getstate__() | {"version": 3}
     with pytest.raises(ValueError, match="newer release"):
         CROSampler.__new__(CROSampler).__setstate__(state)
 

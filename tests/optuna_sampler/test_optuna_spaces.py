@@ -1,5 +1,6 @@
 """Define-by-run spaces: learning them, following their changes, and using them up."""
 
+import json
 import logging
 import math
 import random
@@ -41,7 +42,7 @@ def test_every_kind_of_distribution_gets_the_cores_proposal(optimizers):
     (optimizer,) = optimizers
     assert [trial.reaction == "added" for trial in optimizer.trials] == [True] + [False] * 39
     for trial in study.trials[1:]:
-        proposal = trial.system_attrs["cro:proposal"]["values"]
+        proposal = json.loads(trial.system_attrs["cro:proposal"])["values"]
         assert {name: DISTRIBUTIONS[name].to_external_repr(number) for name, number in proposal.items()} == trial.params
     assert {trial.params["stepped"] for trial in study.trials} == {0.0, 0.1, 0.2, 0.3}
 
@@ -112,12 +113,13 @@ def test_a_parameter_behind_a_continuous_condition_is_searched(optimizers):
     assert len(optimizers) == 1
 
 
-def test_a_new_parameter_joins_the_search_and_keeps_the_history(optimizers):
+def test_a_new_parameter_joins_the_search_which_the_history_leads_at_first(optimizers):
     study = new_study()
     study.optimize(lambda trial: bowl(trial) + 1, n_trials=15)
     study.optimize(lambda trial: bowl(trial) + (trial.suggest_float("z", 0, 10) - 6) ** 2, n_trials=45)
-    assert [list(optimizer.space) for optimizer in optimizers] == [["x", "y"], ["x", "y", "z"]]
-    assert len(optimizers[-1].trials) == 60
+    assert [list(optimizer.space) for optimizer in optimizers] == [["x", "y"], ["x", "y", "z"], ["x", "y", "z"]]
+    assert len(optimizers[1].trials) == 15 + 5
+    assert len(optimizers[2].trials) == 45
     assert study.best_value < 0.1
 
 

@@ -1,5 +1,6 @@
 """Threads, processes and restarts on one storage."""
 
+import json
 import subprocess
 import sys
 
@@ -9,6 +10,7 @@ import pytest
 from optuna.distributions import FloatDistribution
 from optuna.trial import TrialState
 from optuna_studies import FAST, all_differ, bowl, new_study, open_storage, points, wait_for
+from postgres_server import postgres
 
 from cro_optuna import CROSampler
 
@@ -19,8 +21,7 @@ def join(storage, **options):
     return optuna.load_study(study_name="shared", storage=storage, sampler=CROSampler(seed=0, **options))
 
 
-@pytest.mark.parametrize("kind", ["sqlite", "journal"])
-def test_four_processes_with_one_seed_outlive_a_killed_one(kind, tmp_path):
+def run_four_and_kill_one(kind, tmp_path):
     study = optuna.create_study(study_name="shared", storage=open_storage(kind, tmp_path))
     command = [sys.executable, "-W", "error::UserWarning", optuna_studies.__file__, kind, str(tmp_path)]
     workers = [subprocess.Popen([*command, str(worker), "15"]) for worker in range(4)]
@@ -34,18 +35,37 @@ def test_four_processes_with_one_seed_outlive_a_killed_one(kind, tmp_path):
         (tmp_path / "go").touch()
         wait_for(lambda: reached("midway-0", 1))
         workers[0].kill()
+        workers[0].wait()
         (tmp_path / "killed").touch()
         assert [worker.wait(300) == 0 for worker in workers] == [False, True, True, True]
     finally:
         for worker in workers:
             worker.kill()
             worker.wait()
+    return study
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "journal"])
+def test_four_processes_with_one_seed_outlive_a_killed_one(kind, tmp_path):
+    study = run_four_and_kill_one(kind, tmp_path)
     assert sorted(trial.state.name for trial in study.trials) == ["COMPLETE"] * 48 + ["RUNNING"]
     assert all_differ(study)
     for seed in range(5):
         baseline = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed=seed))
         baseline.optimize(bowl, n_trials=49)
         assert study.best_value < baseline.best_value
+
+
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+def test_on_postgresql_the_heartbeat_fails_the_trial_of_a_killed_worker(optimizers, tmp_path):
+    with postgres() as url:
+        study = run_four_and_kill_one(url, tmp_path)
+        wait_for(lambda: optuna.storages.fail_stale_trials(study) or not study.get_trials(states=[TrialState.RUNNING]))
+        assert sorted(trial.state.name for trial in study.trials) == ["COMPLETE"] * 48 + ["FAIL"]
+        join(open_storage(url, tmp_path)).optimize(bowl, n_trials=1)
+        assert all_differ(study)
+        assert study.best_value < 0.1
+    assert sorted(trial.state for trial in optimizers[-1].trials) == ["complete"] * 48 + ["failed", "pending"]
 
 
 def test_threads_share_one_search(optimizers):
@@ -133,7 +153,7 @@ def test_a_retried_trial_does_not_inherit_a_proposal(optimizers):
     study.add_trial(optuna.create_trial(state=TrialState.WAITING, **kept))
     study.optimize(bowl, n_trials=1)
     assert study.trials[3].params["x"] == x
-    assert study.trials[3].system_attrs["cro:proposal"]["trial"] == 3
+    assert json.loads(study.trials[3].system_attrs["cro:proposal"])["trial"] == 3
     assert optimizers[-1].trials[3].params == study.trials[3].params
 
 
