@@ -1,13 +1,14 @@
-"""The models, bundled data sets and spaces of the scikit-learn benchmark. Each fit takes milliseconds."""
+"""The models, bundled data sets and spaces of the scikit-learn benchmark. No fit takes more than a moment."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from scipy.stats import loguniform, randint, uniform
-from sklearn.datasets import load_breast_cancer, load_diabetes, load_digits, load_wine
+from sklearn.datasets import load_breast_cancer, load_diabetes, load_digits, load_wine, make_friedman1
 from sklearn.decomposition import PCA
-from sklearn.ensemble import GradientBoostingRegressor
+from sklearn.ensemble import GradientBoostingRegressor, HistGradientBoostingRegressor, RandomForestClassifier
 from sklearn.feature_selection import SelectKBest
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import ElasticNet, LogisticRegression
@@ -24,6 +25,12 @@ class Pair:
     load: Callable[..., Any]
     scoring: str
     space: list[dict[str, Any]]
+
+
+def friedman(*, return_X_y: bool) -> tuple[Any, Any]:
+    """Friedman's first regression problem: 5 inputs that matter and 3 that do not. No bundled set is as large."""
+    X, y = make_friedman1(n_samples=8000, n_features=8, noise=1.0, random_state=0)
+    return np.round(X, 2), y  # few distinct values make the binning, which no parameter changes, quick
 
 
 PAIRS = {
@@ -115,6 +122,48 @@ PAIRS = {
                 "min_samples_leaf": randint(1, 41),
                 "subsample": uniform(0.3, 0.7),
                 "max_features": uniform(0.1, 0.9),
+            }
+        ],
+    ),
+    "Tree with None, digits": Pair(
+        DecisionTreeClassifier(random_state=0),
+        load_digits,
+        "accuracy",
+        [
+            {
+                "max_depth": [None, 2, 3, 4, 6, 8, 10, 12, 16],
+                "max_leaf_nodes": [None, 8, 16, 32, 64, 128, 256],
+                "max_features": [None, "sqrt", 2, 4, 12, 16, 24, 32, 48],
+                "min_samples_leaf": [1, 2, 3, 5, 8, 13, 21],
+                "criterion": ["gini", "entropy"],
+            }
+        ],
+    ),
+    "Forest with None, breast cancer": Pair(
+        RandomForestClassifier(n_estimators=8, random_state=0),
+        load_breast_cancer,
+        "roc_auc",
+        [
+            {
+                "max_depth": [None, 1, 2, 3, 4, 6, 8],
+                "max_features": ["sqrt", None, 1, 2, 3, 8, 12, 20],
+                "max_samples": [None, 0.1, 0.2, 0.4, 0.6, 0.8],
+                "min_samples_leaf": [1, 2, 4, 8, 16, 32],
+            }
+        ],
+    ),
+    "Boosting with None, 8,000 rows": Pair(
+        HistGradientBoostingRegressor(max_iter=50, random_state=0),
+        friedman,
+        "r2",
+        [
+            {
+                "learning_rate": loguniform(1e-2, 1),
+                "max_depth": [None, 2, 3, 4, 6, 8],
+                "max_leaf_nodes": [4, 8, 16, 31],
+                "min_samples_leaf": [5, 10, 20, 50, 100, 200, 400],
+                "l2_regularization": [0.0, 0.1, 1.0, 10.0, 100.0],
+                "max_features": uniform(0.2, 0.8),
             }
         ],
     ),

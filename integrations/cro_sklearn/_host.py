@@ -8,13 +8,11 @@ the table again, warns again, and gives up if no fit of the call worked. Here th
 evaluated as parts of one, so that the outcome is what a single call with all candidates would have given.
 """
 
-import math
-import traceback
+import time
 import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Self
 
 import numpy as np
 from scipy.stats import rankdata
@@ -23,33 +21,7 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import RandomizedSearchCV, check_cv
 from sklearn.model_selection._validation import _warn_or_raise_about_fit_failures
 
-Candidate: TypeAlias = dict[str, Any]
-# What scikit-learn notes of one candidate on one fold.
-Fit: TypeAlias = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Row:
-    """One candidate, with its fit on each fold."""
-
-    candidate: Candidate
-    fits: list[Fit]
-
-    @property
-    def failed(self) -> bool:
-        return all(fit["fit_error"] is not None for fit in self.fits)
-
-    @property
-    def metrics(self) -> list[str]:
-        """Empty for a single metric, and if a scoring function never got to say which it has."""
-        return next((list(fit["test_scores"]) for fit in self.fits if isinstance(fit["test_scores"], dict)), [])
-
-    def mean_score(self, metric: str | None) -> float:
-        """NaN if no fit worked, whatever ``error_score`` is."""
-        if self.failed:
-            return math.nan
-        scores = [fit["test_scores"] for fit in self.fits]
-        return sum(float(score[metric] if isinstance(score, dict) else score) for score in scores) / len(scores)
+from ._rows import Candidate, Fit, Row, Rows
 
 
 class FixedFolds:
@@ -66,46 +38,33 @@ class FixedFolds:
 
 
 class Evaluator:
-    """Cross-validates batch after batch, and keeps a row for every candidate."""
+    """Cross-validates batch after batch. It never reads what the call returns, which a subclass may have wrapped."""
 
-    def __init__(self, evaluate_candidates: Callable[..., dict[str, Any]], folds: FixedFolds | None) -> None:
-        self._evaluate_candidates, self._folds = evaluate_candidates, folds
-        self._fits_recorded = 0
-        self.rows: list[Row] = []
-        # The dict that scikit-learn will publish as cv_results_: the last one that it returned.
-        self.published: dict[str, Any] = {}
+    def __init__(self, call: Callable[..., Any], folds: FixedFolds | None, rows: Rows, error_score: Any) -> None:
+        self._call, self._folds, self._rows, self._error_score = call, folds, rows, error_score
 
-    def evaluate(self, candidates: list[Candidate], callback_context: Any) -> list[Row]:
+    def evaluate(self, candidates: list[Candidate], callback_context: Any) -> list[Row | None]:
+        """``None`` for a candidate that a subclass has held back."""
         options = {} if callback_context is None else {"callback_ctx": callback_context}
+        before, started = len(self._rows.all), time.perf_counter()
         try:
             with warnings.catch_warnings():
+                # Both come once, with the whole table.
                 warnings.filterwarnings("ignore", r"\s*\d+ fits failed", FitFailedWarning)
-                self.published = self._evaluate_candidates(candidates, cv=self._folds, **options)
+                warnings.filterwarnings("ignore", r"One or more of the \w+ scores are non-finite", UserWarning)
+                self._call(candidates, cv=self._folds, **options)
         except ValueError as error:
-            fits = _fits_of_failed_batch(error)
-            if not fits:
+            seconds = time.perf_counter() - started
+            # With "raise", such a message can only be that of a nested search.
+            if self._error_score == "raise" or not self._rows.add_failed_batch(
+                candidates, str(error), self._error_score, seconds
+            ):
                 raise
-        else:
-            fits = self.published["fits"][self._fits_recorded :]
-            self._fits_recorded += len(fits)
-        folds = len(fits) // len(candidates)
-        rows = [Row(candidate, fits[index * folds : (index + 1) * folds]) for index, candidate in enumerate(candidates)]
-        self.rows += rows
-        return rows
-
-
-def _fits_of_failed_batch(error: ValueError) -> list[Fit]:
-    """The fits behind "All the N fits failed", or none if ``error`` is anything else.
-
-    scikit-learn raises before it records them. They are taken from the frame that raised, because the only
-    other way to get their times and errors is to pay for them again.
-    """
-    # Our frame, that of evaluate_candidates, and the one that raised. A deeper one belongs to a nested search.
-    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
-    code = _warn_or_raise_about_fit_failures.__code__
-    if len(frames) != 3 or frames[-1].f_code is not code:
-        return []
-    return list(frames[-1].f_locals[code.co_varnames[0]])
+        rows = self._rows.all[before:]
+        by_identity = {id(row.candidate): row for row in rows}
+        if len(rows) == len(candidates) and not all(id(each) in by_identity for each in candidates):
+            return list(rows)
+        return [by_identity.get(id(each)) for each in candidates]
 
 
 class BatchedSearchCV(RandomizedSearchCV):  # type: ignore[misc]
@@ -115,41 +74,51 @@ class BatchedSearchCV(RandomizedSearchCV):  # type: ignore[misc]
     def _search(self, evaluator: Evaluator, callback_context: Any) -> None:
         """Evaluate at least one batch. ``callback_context`` is ``None`` before scikit-learn 1.9."""
 
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Run the search. The arguments are those of ``RandomizedSearchCV.fit``."""
+        self._rows = Rows()
+        try:
+            super().fit(X, y, **params)
+        finally:
+            del self._rows
+        return self
+
+    def _known_splits(self) -> int | None:
+        """Before scikit-learn 1.9, the number of splits shows only with the first batch."""
+        if self._rows.all:
+            return len(self._rows.all[0].fits)
+        return int(self.n_splits_) if hasattr(self, "_checked_cv_orig") else None
+
     def _run_search(self, evaluate_candidates: Callable[..., dict[str, Any]], *, callback_ctx: Any = None) -> None:
         # scikit-learn has already read an iterable of folds into a list, and a generator is spent by now.
         listed = np.iterable(self.cv) and not hasattr(self.cv, "split")
         folds = None if listed else FixedFolds(self.cv, classifier=is_classifier(self.estimator))
-        evaluator = Evaluator(evaluate_candidates, folds)
-        self._search(evaluator, callback_ctx)
-        evaluator.published.clear()
-        evaluator.published.update(self._tabulate(evaluator.rows))
+        self._search(Evaluator(evaluate_candidates, folds, self._rows, self.error_score), callback_ctx)
+        _warn_or_raise_about_fit_failures([fit for row in self._rows.all for fit in row.fits], self.error_score)
+        table = self._tabulate()
+        added = {key: column for key, column in self._rows.published.items() if key not in table}
+        self._rows.published.clear()
+        self._rows.published.update(table | added)
 
     def _format_results(self, candidates: Any, n_splits: int, out: list[Fit], more_results: Any = None) -> Any:
-        return {"fits": out}
+        self._rows.catch_up(candidates, n_splits, out, more_results or {})
+        self._rows.published = self._tabulate()
+        return self._rows.published
 
     def __getstate__(self) -> dict[str, Any]:
         # scikit-learn 1.9 sends the search to its workers. A generator cannot go, but the folds read from it can.
         state = dict(super().__getstate__())
+        state.pop("_rows", None)
         if isinstance(self.cv, Generator) and "_checked_cv_orig" in state:
             state["cv"] = list(state["_checked_cv_orig"].split())
         return state
 
-    def _tabulate(self, rows: list[Row]) -> dict[str, Any]:
-        fits = [fit for row in rows for fit in row.fits]
-        _warn_or_raise_about_fit_failures(fits, self.error_score)
-        if metrics := next((row.metrics for row in rows if row.metrics), None):
-            _spread_error_scores(fits, metrics)
-        table: dict[str, Any] = super()._format_results([row.candidate for row in rows], len(rows[0].fits), fits)
+    def _tabulate(self) -> dict[str, Any]:
+        rows, fits = self._rows.all, self._rows.complete_fits()
+        candidates = [row.candidate for row in rows]
+        table: dict[str, Any] = super()._format_results(candidates, len(rows[0].fits), fits, self._rows.extras())
         _rank_failures_last(table, np.array([row.failed for row in rows]))
         return table
-
-
-def _spread_error_scores(fits: list[Fit], metrics: list[str]) -> None:
-    """Where a scoring function with several metrics gave no answer, the fit holds a bare ``error_score``."""
-    for fit in fits:
-        for key in fit.keys() & {"test_scores", "train_scores"}:
-            if not isinstance(fit[key], dict):
-                fit[key] = dict.fromkeys(metrics, fit[key])
 
 
 def _rank_failures_last(table: dict[str, Any], failed: Any) -> None:

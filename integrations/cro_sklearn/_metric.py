@@ -4,7 +4,7 @@ import math
 import warnings
 from typing import Any
 
-from ._host import Row
+from ._rows import Row
 
 
 class Target:
@@ -20,7 +20,9 @@ class Target:
         elif not callable(scoring):
             self._settle_on_single(scoring)
 
-    def scores(self, row: Row) -> list[float]:
+    def scores(self, row: Row | None) -> list[float]:
+        if row is None:
+            return [math.nan] * self.count
         if not self._settled and row.metrics:
             self._settle_among(row.metrics)
         scores = [row.mean_score(name) for name in self.names]

@@ -26,6 +26,8 @@ class Proposer:
         self._optimizer = Optimizer(
             space.coordinates, budget=self.total, seed=seed, objectives=objectives, algorithm=algorithm
         )
+        if space.start and not self.exhaustive:
+            self._optimizer.enqueue(space.start)
         self._waiting: dict[Point, list[Trial]] = {}
         self._scores: dict[Point, list[float]] = {}
 

@@ -2,21 +2,18 @@
 
 import math
 from collections.abc import Callable
-from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from sklearn.model_selection import ParameterSampler
 from sklearn.utils import check_random_state
 
+from ._batches import Batches
 from ._host import BatchedSearchCV, Evaluator
 from ._metric import Target
 from ._progress import Progress
 from ._proposer import Proposer
 from ._space import SearchSpace
-
-# By default the search learns from its results at least this often.
-ROUNDS = 20
 
 
 class CROSearchCV(BatchedSearchCV):
@@ -29,7 +26,8 @@ class CROSearchCV(BatchedSearchCV):
     ----------
     param_distributions : dict or list of dicts
         For each parameter a list, a range, an array, a scipy distribution, an object with ``rvs``, or a ``Float``,
-        ``Int``, ``Choice`` or ``Normal`` of ``cro_asktell``. Sorted numbers are searched as ordered.
+        ``Int``, ``Choice`` or ``Normal`` of ``cro_asktell``. Numbers in a list are searched by their order.
+        The first candidate has the estimator's own parameters, as far as they lie in the space.
 
     n_iter : int, default=10
         The number of candidates. None is evaluated twice, so a smaller space is searched once, with a warning.
@@ -37,10 +35,10 @@ class CROSearchCV(BatchedSearchCV):
     algorithm : str or options object, default="catalytic"
         As for ``cro_asktell.Optimizer``.
 
-    batch_size : int, default=None
-        How many candidates are evaluated side by side; at most ``batch_size * n_splits`` fits run at once. By
-        default ``max(1, n_iter // 20)``, or all of them if ``n_iter`` covers the whole space. It does not
-        depend on ``n_jobs``, so neither does the result.
+    batch_size : int or "auto", default=None
+        How many candidates are evaluated side by side; at most ``batch_size * n_splits`` fits run at once.
+        ``"auto"`` is ``max(1, n_iter // 20)``, or more if that keeps all workers busy. It is the default, except
+        with a ``random_state``: then the workers do not count, so the result is the same for any ``n_jobs``.
 
     target_metric : str or list of str, default=None
         The metric to optimize when ``scoring`` has several. By default the one that ``refit`` names, or else the
@@ -74,7 +72,7 @@ class CROSearchCV(BatchedSearchCV):
         error_score: float | str = np.nan,
         return_train_score: bool = False,
         algorithm: Any = "catalytic",
-        batch_size: int | None = None,
+        batch_size: int | Literal["auto"] | None = None,
         target_metric: str | list[str] | None = None,
     ) -> None:
         super().__init__(
@@ -100,15 +98,18 @@ class CROSearchCV(BatchedSearchCV):
         target = Target(self.scoring, self.refit, self.target_metric, self.error_score)
         rng = check_random_state(self.random_state)
         seed = int(rng.randint(2**31 - 1))
-        space = SearchSpace(self.param_distributions, self.n_iter, rng)
+        space = SearchSpace(self.param_distributions, self.n_iter, rng, self.estimator.get_params())
         proposer = Proposer(space, self.n_iter, self.algorithm, seed, target.count)
-        batch_size = self._batch_size_for(proposer)
+        total, seeded = proposer.total, self.random_state is not None
+        batches = Batches(self.batch_size, self.n_jobs, total, exhaustive=proposer.exhaustive, seeded=seeded)
         if proposer.total < self.n_iter:
             _warn_about_small_grid(proposer.total, self.n_iter)
 
-        progress = Progress(self, callback_context, proposer.total, math.ceil(proposer.total / batch_size))
-        for done in range(0, proposer.total, batch_size):
-            points = [proposer.ask() for _ in range(min(batch_size, proposer.total - done))]
+        progress = Progress(self, callback_context, total, math.ceil(total / batches.size(self._known_splits())))
+        done = 0
+        while done < total:
+            points = [proposer.ask() for _ in range(min(batches.size(self._known_splits()), total - done))]
+            done += len(points)
             batch_context = progress.begin_batch(len(points))
             rows = evaluator.evaluate([space.candidate(point) for point in points], batch_context)
             scores = [target.scores(row) for row in rows]
@@ -117,16 +118,6 @@ class CROSearchCV(BatchedSearchCV):
             if progress.end_batch(batch_context, scores, target.names):
                 break
         progress.end()
-
-    def _batch_size_for(self, proposer: Proposer) -> int:
-        size: Any = self.batch_size
-        if size is None:
-            return proposer.total if proposer.exhaustive else max(1, proposer.total // ROUNDS)
-        if isinstance(size, bool) or not isinstance(size, Integral):
-            raise TypeError(f"batch_size must be a whole number or None, got {size!r}")
-        if int(size) < 1:
-            raise ValueError(f"batch_size must be at least 1, got {size}")
-        return int(size)
 
 
 def _warn_about_small_grid(size: int, n_iter: int) -> None:

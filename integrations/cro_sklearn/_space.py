@@ -1,12 +1,14 @@
 """The whole of ``param_distributions`` as a space of the optimizer."""
 
 import reprlib
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._axes import Axis, Dimension, Listed, make_axis
+from ._axes import Axis, Dimension, Listed
+from ._entries import ABSENT, make_axis
 
 # The keys of the active axes, each with its position. Two points are equal if they are the same candidate.
 Point: TypeAlias = frozenset[tuple[str, Any]]
@@ -16,9 +18,14 @@ BRANCH = "<which dict>"
 
 
 class SearchSpace:
-    """``coordinates`` is the space to optimize over; ``positions`` holds each distinct candidate once."""
+    """``coordinates`` is the space to optimize over; ``positions`` holds each distinct candidate once.
 
-    def __init__(self, param_distributions: Any, n_iter: int, rng: np.random.RandomState) -> None:
+    ``start`` has the coordinates of the estimator's ``own`` parameters, as far as they lie in the space.
+    """
+
+    def __init__(
+        self, param_distributions: Any, n_iter: int, rng: np.random.RandomState, own: Mapping[str, Any]
+    ) -> None:
         branches = _branches(param_distributions)
         self.coordinates: dict[str, Dimension] = {}
         self.positions: dict[str, Dimension] = {}
@@ -28,14 +35,39 @@ class SearchSpace:
         branched = len(branches) > 1 or not branches[0]
         if branched:
             self._add(BRANCH, Listed(range(len(branches)), ordered=False), {})
+        # With a distribution anywhere, scikit-learn indexes whatever else it is given.
+        lenient = any(hasattr(given, "rvs") for branch in branches for given in branch.values())
+        self.start: dict[str, Any] = {}
+        best_match = 0.0
         for index, branch in enumerate(branches):
             prefix, when = (f"[{index}] ", {BRANCH: [index]}) if branched else ("", {})
             # Sorted, so that a seed gives the same search however the dict was written.
-            axes = {name: _named_axis(name, branch[name], n_iter, rng) for name in sorted(branch)}
+            axes = {
+                name: _named_axis(name, branch[name], n_iter, rng, own.get(name, ABSENT), lenient)
+                for name in sorted(branch)
+            }
             for name, axis in axes.items():
-                own = {prefix + parent: cells for parent, cells in _condition(name, branch[name], axes).items()}
-                self._add(prefix + name, axis, when | own)
+                parents = {prefix + parent: cells for parent, cells in _condition(name, branch[name], axes).items()}
+                self._add(prefix + name, axis, when | parents)
                 self._names[prefix + name] = name
+            start, match = self._own_point([prefix + name for name in axes], {BRANCH: index} if branched else {})
+            if match > best_match:
+                self.start, best_match = start, match
+
+    def _own_point(self, keys: list[str], branch: dict[str, Any]) -> tuple[dict[str, Any], float]:
+        """The estimator's coordinates in one dict, and the share of the parameters in use that it has there."""
+        known = branch | {key: self._axes[key].own for key in keys if self._axes[key].own is not None}
+
+        def is_used(key: str, depth: int = 0) -> bool:
+            when = self.coordinates[key].when or {}
+            # The depth ends a circle of conditions, which the optimizer then names.
+            return depth <= len(keys) and all(
+                known.get(parent) in allowed and is_used(parent, depth + 1) for parent, allowed in when.items()
+            )
+
+        used = list(filter(is_used, keys))
+        start = {key: known[key] for key in used if key in known}
+        return branch | start, len(start) / len(used) if used else float(not keys)
 
     def _add(self, key: str, axis: Axis, when: dict[str, Any]) -> None:
         self._axes[key] = axis
@@ -65,9 +97,9 @@ def _branches(given: Any) -> list[dict[str, Any]]:
     return branches
 
 
-def _named_axis(name: str, given: Any, n_iter: int, rng: np.random.RandomState) -> Axis:
+def _named_axis(name: str, given: Any, n_iter: int, rng: np.random.RandomState, own: Any, lenient: bool) -> Axis:
     try:
-        return make_axis(given, n_iter, rng)
+        return make_axis(given, n_iter, rng, own, lenient=lenient)
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         raise kind(f"param_distributions[{name!r}]: {error}") from error

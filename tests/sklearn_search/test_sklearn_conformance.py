@@ -145,6 +145,7 @@ def test_random_state():
     [
         ({"batch_size": 0}, ValueError, "batch_size must be at least 1"),
         ({"batch_size": 2.0}, TypeError, "batch_size must be a whole number"),
+        ({"batch_size": "all"}, TypeError, 'a whole number, "auto" or None'),
         ({"batch_size": True}, TypeError, "batch_size must be a whole number"),
         ({"algorithm": "tpe"}, ValueError, "algorithm must be one of 'catalytic'"),
         ({"n_iter": 0}, ValueError, "'n_iter' parameter of CROSearchCV"),

@@ -195,3 +195,48 @@ def test_with_a_list_of_metrics_refit_picks_the_winner(scoring, capsys):
     near, far = (np.nanmax(fitted.cv_results_[f"mean_test_{name}"]) for name in ("near", "far"))
     assert fitted.best_score_ == far
     assert capsys.readouterr().out.endswith(f"2 failed, best near {near:.6g}, best far {far:.6g}\n")
+
+
+def subclassed(run, failing):
+    class Subclass(CROSearchCV):
+        def _run_search(self, evaluate_candidates):
+            run(evaluate_candidates, super()._run_search)
+
+    options = {"n_iter": 6, "cv": 2, "random_state": 0, "refit": False}
+    return Subclass(Toy(fails=failing_fits(failing)), SPACE, **options).fit(X, Y).cv_results_
+
+
+@pytest.mark.parametrize("failing", [set(), {0, 1, 4, 5, 10, 11}])
+def test_a_subclass_can_wrap_evaluate_candidates(failing):
+    lengths = []
+
+    def run(evaluate, search):
+        def logged(candidates, **options):
+            table = evaluate([dict(each) for each in candidates], more_results={"note": [7]}, **options)
+            lengths.append(len(table["mean_test_score"]))
+
+        search(logged)
+
+    table = subclassed(run, failing)
+    assert lengths == ([2, 4, 5] if failing else [1, 2, 3, 4, 5, 6])
+    np.testing.assert_array_equal(table.pop("note"), np.where(np.isnan(table["mean_test_score"]), np.nan, 7))
+    assert_same_table(table, search(SPACE, fails=failing_fits(failing), n_iter=6, cv=2, refit=False).cv_results_)
+
+
+def test_a_subclass_can_add_candidates_and_hold_some_back():
+    def run(evaluate, search):
+        calls = itertools.count()
+        evaluate([{"x": 5.0}])
+        search(lambda candidates, **options: next(calls) == 2 or evaluate(candidates, **options))
+        evaluate([{"x": 6.0}])
+
+    table = subclassed(run, {4, 5})
+    assert (table["params"][0], table["params"][-1]) == ({"x": 5.0}, {"x": 6.0})
+    assert list(np.isnan(table["mean_test_score"])) == [False, False, True, False, False, False, False]
+
+
+def test_each_error_of_a_failed_batch_is_reported_even_from_a_nested_search():
+    inner = GridSearchCV(Toy(fails=lambda toy, X: toy.x == 0), {"a": [1, 2, 3]}, cv=2)
+    with pytest.warns(FitFailedWarning, match=r"(?s)2 fits failed out of a total of 6.*the toy broke"):
+        table = CROSearchCV(inner, {"estimator__x": uniform()}, n_iter=3, cv=2).fit(X, Y).cv_results_
+    assert list(np.isnan(table["mean_test_score"])) == [True, False, False]

@@ -2,6 +2,8 @@
 
 import os
 import re
+import threading
+import warnings
 
 import joblib
 import pytest
@@ -70,6 +72,27 @@ def test_dask_spreads_the_fits_over_a_cluster():
 def test_batch_sizes(space, options, batches, capsys):
     search(space, verbose=1, **options)
     assert [int(size) for size in re.findall(r"each of (\d+) candidates", capsys.readouterr().out)] == batches
+
+
+@pytest.mark.parametrize(
+    ("options", "at_once"),
+    [({"random_state": None}, 8), ({"batch_size": "auto"}, 8), ({"batch_size": "auto", "cv": 3}, 9)],
+)
+def test_the_workers_are_kept_busy(options, at_once):
+    together = threading.Barrier(at_once)
+    # A fit fails unless all the others of its round are running too.
+    options = {"fails": lambda toy, X: together.wait(60) is None, "error_score": "raise", "refit": False, **options}
+    with joblib.parallel_config(backend="threading"), warnings.catch_warnings(action="error"):
+        fitted = search({"x": uniform()}, n_iter=24, n_jobs=at_once, **options)
+    assert len(fitted.cv_results_["params"]) == 24
+
+
+@pytest.mark.parametrize(("options", "count"), [({}, 1), ({"batch_size": 1}, 0), ({"cv": 12}, 0), ({"n_iter": 1}, 0)])
+def test_a_seeded_search_warns_once_of_idle_workers(options, count):
+    with joblib.parallel_config(backend="threading"), warnings.catch_warnings(record=True, action="always") as caught:
+        fitted = search({"x": uniform()}, n_jobs=16, **options)
+    assert ['batch_size="auto"' in str(warning.message) for warning in caught] == [True] * count
+    assert_same_table(fitted.cv_results_, search({"x": uniform()}, **options).cv_results_)
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -10,7 +10,8 @@ from sklearn.pipeline import Pipeline
 from sklearn_toys import ONE_FOLD, Toy, X, Y, search, tried
 
 import cro_asktell as cro
-from cro_sklearn._axes import make_axis
+from cro_sklearn import CROSearchCV
+from cro_sklearn._entries import make_axis
 
 pytestmark = pytest.mark.filterwarnings("error")
 ALGORITHMS = ["catalytic", "rccro1", "rccro4", "cro-ac", "acro", "hp-cro", "ocro", "mcro"]
@@ -35,7 +36,33 @@ def test_sorted_numbers_are_ordered(given):
     assert isinstance(axis(given).coordinates, cro.Int)
 
 
-@pytest.mark.parametrize("given", [[1, 3, 2], [None, 1, 2], [False, True], ["a", "b"], [1, 1.0], [1, np.nan], [(1,)]])
+@pytest.mark.parametrize(
+    ("given", "order"),
+    [
+        ([1, 3, 2], [1, 2, 3]),
+        ([None, 8, 2, 4], [2, 4, 8, None]),
+        ([0.1, "auto", 10, 1, "scale"], ["auto", "scale", 0.1, 1, 10]),
+        ([2, 1, 1.0, 0.5], [0.5, 1.0, 1, 2]),
+        (np.array([5, None, 3], dtype=object), [3, 5, None]),
+        (Sampler(lambda rng: [None, 7, 3, 5][rng.randint(4)]), [3, 5, 7, None]),
+    ],
+)
+def test_numbers_keep_their_order_whatever_is_among_them(given, order):
+    made = axis(given)
+    assert made.positions == cro.Int(0, len(order) - 1)
+    assert repr([made.value(position) for position in range(len(order))]) == repr(order)
+
+
+def test_none_among_numbers_does_not_slow_the_search():
+    def scoring(toy, X, y):
+        return -sum(((100 if value is None else value) - aim) ** 2 for value, aim in ((toy.a, 13), (toy.b, 71)))
+
+    values = [None, *np.random.RandomState(0).permutation(90).tolist()]
+    # Thirty random candidates come this close once in 55 searches.
+    assert search({"a": values, "b": values}, n_iter=30, scoring=scoring).best_score_ >= -1
+
+
+@pytest.mark.parametrize("given", [[None, 1], [False, True], ["a", "b"], [1, np.nan], [(1,)], ["a", "b", "c", 1, 2]])
 def test_anything_else_is_unordered(given):
     assert axis(given).coordinates == cro.Choice(range(len(given)))
 
@@ -99,7 +126,8 @@ def test_a_distribution_of_vectors_fills_n_iter():
 
 def test_list_of_dicts_keeps_its_branches_apart():
     space = [{"a": ["low"], "x": stats.uniform(0, 1)}, {"a": ["high"], "x": cro.Int(5, 50), "b": [1, 2]}, {}]
-    candidates = search(space, n_iter=15).cv_results_["params"]
+    fitted = CROSearchCV(Toy(x=-1), space, n_iter=15, cv=ONE_FOLD, random_state=0).fit(X, Y)
+    candidates = fitted.cv_results_["params"]
     assert {params.get("a") for params in candidates} >= {"low", "high"}
     for params in filter(None, candidates):
         if params["a"] == "low":
@@ -178,3 +206,118 @@ def test_the_search_closes_in_on_the_best_value(given):
 def test_bad_spaces_name_the_cause(space, error, message):
     with pytest.raises(error, match=message):
         search(space)
+
+
+class PowerOfTen(stats.rv_continuous):
+    def _rvs(self, size=None, random_state=None):
+        return 10 ** random_state.uniform(-4, -1, size)
+
+
+class PowerOfTwo(stats.rv_discrete):
+    def _rvs(self, size=None, random_state=None):
+        return 2 ** random_state.randint(0, 5, size)
+
+
+class Ramp(stats.rv_continuous):
+    def _pdf(self, x):
+        return 2 * x
+
+
+class Rounded:
+    def __init__(self, frozen):
+        self.dist, self.ppf, self.frozen = frozen.dist, frozen.ppf, frozen
+
+    def rvs(self, random_state=None):
+        return round(self.frozen.rvs(random_state=random_state))
+
+
+@pytest.mark.parametrize(
+    ("given", "drawable"),
+    [
+        (PowerOfTen()(), lambda a: 1e-4 <= a <= 0.1),
+        (PowerOfTwo()(), lambda a: a in (1, 2, 4, 8, 16)),
+        (Ramp(a=0, b=1), lambda a: 0 < a < 1),
+        (Rounded(stats.loguniform(1, 30)), lambda a: type(a) is int),
+        (stats.rv_histogram(([1, 3], [2.0, 3.0, 4.0])), lambda a: 2 < a < 4),
+        (stats.uniform(3, 0), lambda a: a == 3),
+        (stats.norm(3, 0), lambda a: a == 3),
+        (stats.randint(3, 4), lambda a: a == 3),
+        (stats.bernoulli(1), lambda a: a == 1),
+        (stats.poisson(0), lambda a: a == 0),
+        (stats.binom(0, 0.5), lambda a: a == 0),
+        (stats.norm([1, 2], [0, 1]), lambda a: a[0] == 1),
+        (stats.multivariate_normal([0, 1]), lambda a: a.shape == (2,)),
+        (Sampler(lambda rng: float("nan")), np.isnan),
+        (Sampler(lambda rng: {"w": rng.randint(2)}), lambda a: a["w"] in (0, 1)),
+        ("uv", lambda a: a in ("u", "v")),
+        ({0: "u", 1: "v"}, lambda a: a in ("u", "v")),
+        (np.eye(2), lambda a: a.sum() == 1),
+    ],
+)
+def test_whatever_randomized_search_draws_from(given, drawable):
+    space = {"a": given, "x": stats.uniform()}
+    for fitted in (RandomizedSearchCV(Toy(), space, n_iter=4, cv=ONE_FOLD).fit(X, Y), search(space, n_iter=4)):
+        assert [bool(drawable(value)) for value in tried(fitted, "a")] == [True] * 4
+
+
+def first_candidate(space, **own):
+    fitted = CROSearchCV(Toy(**own), space, n_iter=2, cv=ONE_FOLD, random_state=0).fit(X, Y)
+    return fitted.cv_results_["params"][0]
+
+
+@pytest.mark.parametrize(
+    ("given", "own"),
+    [
+        ([4, None, 2], None),
+        (["u", "v", "w"], "w"),
+        ([0.1, 1, 10, 100], 1.0),
+        (range(0, 10**12, 7), 21),
+        (stats.loguniform(1e-3, 1e2), 0.1),
+        (stats.loguniform(1e-3, 1e2), 1),
+        (stats.uniform(0.5, 0.5), 1.0),
+        (stats.uniform(0, 1), 0.0),
+        (stats.expon(scale=0.1), 1.0),
+        (stats.randint(1, 50), 1),
+        (stats.poisson(3), 12),
+        (Sampler(lambda rng: rng.uniform(-1, 1)), 0.25),
+        (Sampler(lambda rng: (8,) * rng.randint(1, 9)), (8, 8, 8)),
+        (cro.Float(1e-3, 7, log=True), 0.3),
+        (cro.Float(0, 1, step=0.1), 0.3),
+        (cro.Int(1, 99, step=2), 7),
+        (cro.Normal(0, 1), 2.5),
+        (cro.Choice([(1,), None, "w"]), "w"),
+    ],
+)
+def test_the_first_candidate_is_the_estimators_own(given, own):
+    assert first_candidate({"a": given, "x": stats.uniform()}, a=own, x=0.123) == {"a": own, "x": 0.123}
+
+
+@pytest.mark.parametrize(
+    ("given", "own"),
+    [
+        (stats.uniform(2, 1), 1.0),
+        (stats.uniform(0, 1), 1),
+        (stats.norm(5, 0.1), 1.0),
+        (stats.loguniform(1, 9), "scale"),
+        (cro.Int(1, 9, step=2), 4),
+        (range(5, 50), None),
+    ],
+)
+def test_an_own_value_outside_the_space_is_left_to_the_search(given, own):
+    first = first_candidate({"a": given, "x": stats.uniform()}, a=own, x=0.123)
+    assert first["a"] != own and first["x"] == 0.123
+
+
+def test_the_start_is_found_among_dicts_conditions_and_estimators():
+    space = [
+        {"a": ["u"], "x": stats.uniform()},
+        {"a": [Ridge(3), Ridge(2), "v"], "x": stats.uniform(), "b": cro.Int(1, 9, when={"a": ["v"]})},
+    ]
+    first = first_candidate(space, a=Ridge(2), b=4, x=0.123)
+    assert first == {"a": space[1]["a"][1], "x": 0.123}
+
+
+@pytest.mark.parametrize("algorithm", ["catalytic", "rccro1"])
+def test_the_result_is_never_worse_than_the_estimators_own(algorithm):
+    searcher = CROSearchCV(Toy(x=0.3), {"x": stats.uniform(-50, 90)}, n_iter=3, cv=ONE_FOLD, algorithm=algorithm)
+    assert searcher.fit(X, Y).best_score_ == -1
