@@ -84,10 +84,15 @@ class BatchedSearchCV(RandomizedSearchCV):  # type: ignore[misc]
         return self
 
     def _known_splits(self) -> int | None:
-        """Before scikit-learn 1.9, the number of splits shows only with the first batch."""
+        """``None`` before the first batch, if the number depends on the data and scikit-learn is older than 1.9."""
         if self._rows.all:
             return len(self._rows.all[0].fits)
-        return int(self.n_splits_) if hasattr(self, "_checked_cv_orig") else None
+        if hasattr(self, "_checked_cv_orig"):
+            return int(self.n_splits_)
+        try:
+            return int(check_cv(self.cv).get_n_splits()) or None  # a generator is spent by now
+        except (TypeError, ValueError):
+            return None
 
     def _run_search(self, evaluate_candidates: Callable[..., dict[str, Any]], *, callback_ctx: Any = None) -> None:
         # scikit-learn has already read an iterable of folds into a list, and a generator is spent by now.
