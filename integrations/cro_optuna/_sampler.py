@@ -68,6 +68,9 @@ class CROSampler(BaseSampler):
         self._lock = threading.RLock()
         self._searches: dict[str, Search] = {}
 
+    def before_trial(self, study: Study, trial: FrozenTrial) -> None:
+        """Nothing to do: the study is read at the trial's first suggestion."""
+
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         with self._lock:
             return self._updated_search(study).offer(trial.number)

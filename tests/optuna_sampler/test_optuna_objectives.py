@@ -54,3 +54,14 @@ def test_enqueued_trials_and_a_pickle(algorithm):
     assert points(study) == points(twin)
     assert study.trials[0].params["x"] == 0.25
     assert {trial.state for trial in study.trials} == {TrialState.COMPLETE}
+
+
+def test_the_whole_front_is_found_whatever_the_units():
+    def objective(trial):
+        x, y = trial.suggest_float("x", -5, 5), trial.suggest_float("y", -5, 5)
+        return 1e6 * ((x - 1) ** 2 + y**2), -1e-6 * ((x + 1) ** 2 + y**2)
+
+    study = study_of("minimize", "maximize")
+    study.optimize(objective, n_trials=50)
+    close = [trial.params["x"] for trial in study.best_trials if abs(trial.params["y"]) < 0.2]
+    assert {math.floor(2 * x) for x in close} >= {-2, -1, 0, 1}

@@ -240,3 +240,10 @@ def test_each_error_of_a_failed_batch_is_reported_even_from_a_nested_search():
     with pytest.warns(FitFailedWarning, match=r"(?s)2 fits failed out of a total of 6.*the toy broke"):
         table = CROSearchCV(inner, {"estimator__x": uniform()}, n_iter=3, cv=2).fit(X, Y).cv_results_
     assert list(np.isnan(table["mean_test_score"])) == [True, False, False]
+
+
+def test_a_list_of_metrics_spreads_the_search_over_their_trade_off():
+    options = {"scoring": SEVERAL[0], "target_metric": ["near", "far"], "refit": False, "n_iter": 40}
+    # Only the twentieth of the range from 0.2 to 0.8 is not beaten in both.
+    counts, _ = np.histogram(tried(search({"x": uniform(-5, 12)}, **options), "x"), bins=3, range=(0.2, 0.8))
+    assert counts.min() >= 3
