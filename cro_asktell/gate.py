@@ -75,6 +75,8 @@ class Gate:
         return params
 
     def admits(self, point: Array) -> bool:
+        if self.unique and self._space.restricted and self._hash(point) in self._taken:
+            return False  # many products are mended to one corner, and decoding them all would be slow
         return not (self.unique and self.rounding.leads_to_a_repeat(point)) and self._admits_as_it_is(point)
 
     def _admits_as_it_is(self, point: Array) -> bool:
@@ -225,7 +227,8 @@ class Gate:
         if only_taken or (not confined and (self.feasible is None or (self.unique and not self.points_left))):
             raise self.exhausted(self._given)
         having = f" with {self._given}" if self._given else ""
-        if broken := self._space.rules.broken_by(self.decode(self._space.geometry.sample(rng, 1)[0])):
+        geometry = self._space.geometry
+        if broken := self._space.rules.broken_by(self.decode(geometry.canonical(geometry.sample(rng, 1))[0])):
             raise NothingAllowed(f"found no point{having} that keeps {quoted(broken)} along with any others")
         raise NothingAllowed(
             f"found no new point{having} for which feasible(params) is true; check the predicate, "

@@ -15,7 +15,7 @@ from .rules import Rules
 
 
 class Geometry:
-    """``centre``, ``from_uniform``, ``sample`` and ``canonical`` keep to the rules, and to what is being held."""
+    """Every point goes through ``canonical``, which keeps to the rules and to what is being held."""
 
     def __init__(self, axes: Sequence[Axis], conditions: Conditions, normal: Sequence[bool], rules: Rules) -> None:
         self.axes, self.conditions, self.size = axes, conditions, len(axes)
@@ -66,10 +66,10 @@ class Geometry:
         return points if self.held is None else np.where(np.isnan(self.held), points, self.held)
 
     def from_uniform(self, shares: Array) -> Array:
-        """Start points from numbers in [0, 1)."""
+        """Start points from numbers in [0, 1). ``canonical`` spreads them well over the region of any rules."""
         if self.region is None or not shares.size:
             return self.pinned(self.unconfined(shares))
-        return self.canonical(self.region.spread(shares.reshape(-1, self.size))).reshape(shares.shape)
+        return self.pinned(self.region.spread(shares.reshape(-1, self.size))).reshape(shares.shape)
 
     def unconfined(self, shares: Array) -> Array:
         """Even over a range and over levels, bell-shaped on a ``Normal``."""

@@ -88,11 +88,15 @@ def project(starts: Array, scales: Array, limits: Limits) -> Array:
     return np.where(limits.upper - points < 1e-14 * scales, limits.upper, points)
 
 
-def onto_grid(relaxed: Array, quantities: Quantities, limits: Limits) -> Array:
+def onto_grid(relaxed: Array, quantities: Quantities, limits: Limits, mixtures: list[Mask]) -> Array:
     """Round, then take the single steps that do most for the limits. Continuous values are left to be mended."""
     discrete, count = quantities.discrete, len(relaxed)
     wanted = quantities.positions(relaxed)
-    points = np.where(discrete, quantities.at(np.rint(wanted)), relaxed)
+    rounded = np.rint(wanted)
+    for parts in mixtures:  # rounding the running total keeps the sum, and leaves whole numbers alone
+        offsets = 0.5 + 0.4 * np.sin(1e3 * (wanted**2).sum(axis=1, keepdims=True))
+        rounded[:, parts] = np.diff(np.floor(wanted[:, parts].cumsum(axis=1) + offsets), prepend=0.0)
+    points = np.where(discrete, np.clip(quantities.at(rounded), limits.lower, limits.upper), relaxed)
     if not limits.rows.shape[1]:
         return points
     down = up = np.zeros_like(limits.bounds)

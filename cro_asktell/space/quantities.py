@@ -44,6 +44,7 @@ class Quantities:
                 values = np.array(axis.values, dtype=float)
                 order = np.argsort(values, kind="stable")
                 self.listed[index] = values[order], np.array([axis.centre(cell) for cell in order.tolist()])
+        self.regular = self.discrete & ~np.isin(np.arange(self.size), list(self.listed))
         self._origin, self._width, self.anchor, self.step = (
             np.array([getattr(axis, field, default) for axis in axes], dtype=float)
             for field, default in (("origin", 0), ("width", 1), ("anchor", 0), ("step", 1))

@@ -150,8 +150,9 @@ class Region:
         geometry, shares = self._geometry, shares.copy()
         rng = np.random.default_rng(shares[:1].view(np.uint64).ravel().tolist())
         points = geometry.unconfined(shares)
-        outside = ~self.contains(geometry.pinned(geometry.snap(points)))
-        for _ in range(0 if self._rules.equal[self._firm].any() else REDRAWS):
+        flat = self._rules.equal[self._firm].any()
+        outside = np.full(len(points), True) if flat else ~self.contains(geometry.pinned(geometry.snap(points)))
+        for _ in range(0 if flat else REDRAWS):
             if outside.any():
                 shares[np.ix_(outside, self._columns)] = rng.random((outside.sum(), len(self._columns)))
                 points = geometry.unconfined(shares)

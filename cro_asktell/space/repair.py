@@ -12,6 +12,8 @@ from .rules import Reading, Rules, tolerance
 
 # A strict or curved limit is aimed at from this far inside, as a share of the size of its numbers.
 MARGIN = 1e-6
+# What is rounded afterwards need only be solved to this share of a step.
+ROUGHNESS = 0.05
 # Changing a label counts as a move over this share of a range.
 LABEL_DISTANCE = 0.3
 
@@ -110,9 +112,13 @@ def settle(rules: Rules, starts: Array, limits: Limits) -> Array:
     starts = np.where(
         (starts <= quantities.low) & (limits.equal[:, None, :] @ (limits.rows != 0))[:, 0], starts - scales, starts
     )
-    points = project(starts, scales, limits)
+    rough = limits
+    if quantities.discrete.all():
+        step = np.where(limits.rows != 0, np.abs(limits.rows) * quantities.step, 1e300).min(axis=2)
+        rough = limits._replace(room=np.maximum(limits.room, ROUGHNESS * step))
+    points = project(starts, scales, rough)
     if (discrete := quantities.discrete & ~quantities.label).any():
-        points = onto_grid(points, quantities, limits)
+        points = onto_grid(points, quantities, limits, rules.mixtures)
         if not quantities.discrete.all():
             lower, upper = (np.where(discrete, points, side) for side in (limits.lower, limits.upper))
             points = project(points, scales, limits._replace(lower=lower, upper=upper))

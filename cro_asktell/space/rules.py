@@ -83,6 +83,11 @@ class Rules:
         relations = [test.relation if isinstance(test, Limit) else "" for test in self.tests]
         self.equal, self.strict = (np.array([each == sign for each in relations], dtype=bool) for sign in ("==", "<"))
         self._if_absent = np.array([test.if_absent for test in self.tests], dtype=bool)
+        # The parts of each sum on a grid in which a step of one makes up for a step of any other.
+        self.mixtures: list[Mask] = []
+        for steps in self.weights[self.equal & self.linear] * self.quantities.step:
+            if len(set(steps[parts := steps != 0])) == 1 and self.quantities.regular[parts].all():
+                self.mixtures.append(parts)
         self.branching = [
             part for clause in self.clauses for part in _required_parts(clause) if isinstance(part, Group)
         ]
