@@ -111,11 +111,12 @@ class Engine:
         if not (self.may_fail or fixing):
             yield
             return
-        count, queue, state = len(self.ledger.records), list(self.queue), self.search.dump()
+        count, queue, go_back = len(self.ledger.records), list(self.queue), self.search.bookmark()
         try:
             yield
         except BaseException:
-            self._build(self.ledger.records[:count], queue, state)
+            go_back()
+            self._build(self.ledger.records[:count], queue, self.search.dump())
             raise
 
     @property

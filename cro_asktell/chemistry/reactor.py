@@ -5,6 +5,7 @@ a result, and a reaction's last result settles it. All state is data, so it can 
 """
 
 import math
+import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
@@ -258,6 +259,16 @@ class Reactor(ABC):
         self.rng.bit_generator.state = {**random, "state": {name: int(text) for name, text in random["state"].items()}}
         for name in self.SAVED:
             setattr(self, name, thaw(state[name]))
+
+    def bookmark(self) -> Callable[[], None]:
+        """A function that brings the present state back. Several times quicker to make than ``dump``."""
+        random, state = self.rng.bit_generator.state, pickle.dumps([getattr(self, name) for name in self.SAVED])
+
+        def go_back() -> None:
+            self.rng.bit_generator.state = random
+            vars(self).update(zip(self.SAVED, pickle.loads(state), strict=True))
+
+        return go_back
 
     def _gather(self, outcome: Outcome) -> None:
         self.founders.append(outcome)

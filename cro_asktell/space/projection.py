@@ -60,7 +60,7 @@ def project(starts: Array, scales: Array, limits: Limits) -> Array:
         dual = 0.5 * (shift * shift).sum(axis=1) + (multipliers * excess).sum(axis=1)
         return [multipliers, shift, excess, (shift == unclipped).astype(float), dual[:, None]]
 
-    shifts, todo, damping = np.zeros_like(starts), np.arange(len(starts)), np.full((len(starts), 1), 0.1)
+    shifts, todo, damping = np.zeros_like(starts), np.arange(len(starts)), np.full((len(starts), 1), 1.0)
     now = state(np.zeros_like(offsets))
     for iteration in range(MOST_ITERATIONS):
         shifts[todo] = now[1]
@@ -81,7 +81,7 @@ def project(starts: Array, scales: Array, limits: Limits) -> Array:
         tried = state(np.where(equal, moved, np.maximum(moved, 0.0)))
         better = tried[4] >= dual - 1e-14 * np.abs(dual)
         now = [np.where(better, new, old) for new, old in zip(tried, now, strict=True)]
-        damping = np.where(better, damping / 4, damping * 10)
+        damping = np.where(better, damping / 10, damping * 10)
     points = starts + shifts * scales
     # What was left out is exactly zero.
     points = np.where(points - limits.lower < 1e-14 * scales, limits.lower, points)

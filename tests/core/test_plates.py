@@ -1,0 +1,97 @@
+"""Values that are fixed, or that a batch shares."""
+
+import itertools
+import pickle
+
+import numpy as np
+import pytest
+
+import cro_asktell as cro
+
+SPACE = {"a": cro.Float(0, 1), "b": cro.Float(0, 1), "c": cro.Float(0, 1), "t": cro.Levels([25, 40, 60, 90])}
+RULES = ["a + b + c == 1", "t <= 60 or b < 0.2"]
+
+
+def loss(p):
+    return (p["a"] - 0.6) ** 2 + (p["b"] - 0.1) ** 2 + ((p["t"] - 60) / 100) ** 2
+
+
+@pytest.mark.parametrize("algorithm", ["catalytic", cro.Catalytic(catalyst=False), "rccro1", "ocro"])
+@pytest.mark.parametrize("rules", [None, RULES])
+def test_plates_share_a_value_and_resume_exactly(algorithm, rules):
+    optimizer = cro.Optimizer(SPACE, rules=rules, algorithm=algorithm, budget=30, seed=0)
+    for _ in range(5):
+        twin = pickle.loads(pickle.dumps(optimizer))
+        plate = optimizer.ask_many(6, same=["t"])
+        assert plate == twin.ask_many(6, same=["t"]) and len(plate) == 6
+        assert len({trial.params["t"] for trial in plate}) == 1
+        for trial in plate:
+            optimizer.tell(trial, loss(trial.params))
+    assert all(trial.feasible for trial in optimizer.trials)
+
+
+def test_the_search_chooses_the_shared_value_and_spreads_the_plate():
+    optimizer = cro.Optimizer(SPACE, rules=RULES, budget=40, seed=0)
+    for number in range(5):
+        plate = optimizer.ask_many(8, same=["t"])
+        gaps = [
+            abs(x.params["a"] - y.params["a"]) + abs(x.params["b"] - y.params["b"])
+            for x, y in itertools.combinations(plate, 2)
+        ]
+        assert number > 1 or np.median(gaps) > 0.1
+        for trial in plate:
+            optimizer.tell(trial, loss(trial.params))
+    assert optimizer.best.params["t"] == 60 and optimizer.best.value < 2e-3
+
+
+@pytest.mark.parametrize("objectives", [None, {"y": "minimize", "z": "minimize"}])
+def test_the_rest_is_searched_given_the_fixed_values(objectives):
+    optimizer = cro.Optimizer(SPACE, rules=RULES, objectives=objectives, budget=25, seed=0)
+    for _ in range(25):
+        params = (trial := optimizer.ask(fixed={"c": 0.123, "t": 90})).params
+        assert (params["c"], params["t"]) == (0.123, 90) and params["b"] < 0.2
+        optimizer.tell(trial, [loss(params), 2 * loss(params)] if objectives else loss(params))
+    assert all(trial.feasible for trial in optimizer.trials) and abs(optimizer.best.params["b"] - 0.1885) < 0.01
+
+
+def test_a_slice_runs_out_before_the_space_does():
+    optimizer = cro.Optimizer([cro.Float(0, 0.7), cro.Int(0, 4)], seed=0)
+    assert sorted(trial.params for trial in optimizer.ask_many(9, fixed={0: 0.3})) == [[0.3, n] for n in range(5)]
+    before = pickle.dumps(optimizer)
+    with pytest.raises(cro.SpaceExhausted, match=r"with \{0: 0.3\}"):
+        optimizer.ask(fixed={0: 0.3})
+    assert pickle.dumps(optimizer) == before and optimizer.ask()
+
+
+def test_a_fixed_conditional_parameter_exists():
+    space = {"k": cro.Choice(["p", "q", "r"]), "n": cro.Int(0, 9, when={"k": ["p", "q"]})}
+    trials = cro.Optimizer(space, seed=0).ask_many(5, fixed={"n": 4})
+    assert sorted(tuple(trial.params.values()) for trial in trials) == [("p", 4), ("q", 4)]
+
+
+def test_an_enqueued_point_waits_until_it_agrees():
+    optimizer = cro.Optimizer(SPACE, rules=RULES, seed=0)
+    optimizer.enqueue({"b": 0.5})
+    assert optimizer.ask(fixed={"t": 90}).reaction != "enqueued"
+    assert optimizer.ask(fixed={"b": 0.4}).reaction != "enqueued"
+    assert optimizer.ask(fixed={"t": 40}).params.items() >= {"b": 0.5, "t": 40}.items()
+
+
+@pytest.mark.parametrize(
+    ("keywords", "cause"),
+    [
+        ({"same": "t"}, "list of parameter names"),
+        ({"same": ["tt"]}, "did you mean 't'"),
+        ({"fixed": {"t": 30}}, "between its levels"),
+        ({"fixed": {"a": 2}}, "outside its range"),
+        ({"fixed": [1]}, "must be a dict"),
+        ({"fixed": {"a": 0.7, "b": 0.7}}, r"keeps the rule 'a \+ b \+ c == 1'"),
+        ({"fixed": {"t": 90, "b": 0.5}}, "t <= 60 or b < 0.2"),
+    ],
+)
+def test_a_rejected_ask_changes_nothing(keywords, cause):
+    optimizer = cro.Optimizer(SPACE, rules=RULES, seed=0)
+    before = pickle.dumps(optimizer)
+    with pytest.raises((TypeError, ValueError), match=cause):
+        optimizer.ask_many(2, **keywords)
+    assert pickle.dumps(optimizer) == before
