@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .catalyst import Archive
+from .catalyst import COMPLETE, Archive
 from .chemistry import Reactor
 from .errors import SpaceExhausted
 from .gate import Gate, NothingAllowed
@@ -57,7 +57,7 @@ class Proposer:
         raise next((error for error in errors if isinstance(error, SpaceExhausted)), errors[0])
 
     def _is_catalysed(self, search: Reactor) -> bool:
-        return self._rate is not None and bool(search.vessel.molecules) and self._ledger.best is not None
+        return self._rate is not None and bool(search.vessel.molecules) and len(self._archive.rows(COMPLETE)) > 0
 
     def _from_search(self, search: Reactor, trial_id: int) -> tuple[Array, str]:
         gate, geometry = self._gate, self._geometry
@@ -69,8 +69,8 @@ class Proposer:
             def admits(point: Array) -> bool:
                 return gate.refusals < most and gate.admits(point)
 
-            if geometry.held is not None and self._is_catalysed(search):
-                # A reaction's step sizes would learn the wrong thing from a result that others have dictated.
+            if geometry.held is not None and self._is_catalysed(search) and not self._best_agrees():
+                # The step sizes around the best point would learn the wrong thing from results so far from it.
                 if (point := search.complete(geometry.held, admits)) is not None:
                     search.expect(trial_id, ADDED)
                 proposal = None if point is None else (point, "completion")
@@ -81,6 +81,10 @@ class Proposer:
             proposal = (gate.any_point(search.rng), "start") if point is None else (point, "walk")
             search.expect(trial_id, "start")
         return proposal
+
+    def _best_agrees(self) -> bool:
+        best = self._point_of(self._ledger.leaders[0])
+        return len(self._ledger.leaders) == 1 and bool((self._geometry.pinned(best) == best).all())
 
     def _mended(self, point: Array) -> Array:
         return np.asarray(self._geometry.canonical(point[None])[0])

@@ -57,10 +57,10 @@ def test_the_rest_is_searched_given_the_fixed_values(objectives):
 def test_a_slice_runs_out_before_the_space_does():
     optimizer = cro.Optimizer([cro.Float(0, 0.7), cro.Int(0, 4)], seed=0)
     assert sorted(trial.params for trial in optimizer.ask_many(9, fixed={0: 0.3})) == [[0.3, n] for n in range(5)]
-    before = pickle.dumps(optimizer)
+    before = optimizer.__getstate__()
     with pytest.raises(cro.SpaceExhausted, match=r"with \{0: 0.3\}"):
         optimizer.ask(fixed={0: 0.3})
-    assert pickle.dumps(optimizer) == before and optimizer.ask()
+    assert optimizer.__getstate__() == before and optimizer.ask()
 
 
 def test_a_fixed_conditional_parameter_exists():
@@ -91,7 +91,7 @@ def test_an_enqueued_point_waits_until_it_agrees():
 )
 def test_a_rejected_ask_changes_nothing(keywords, cause):
     optimizer = cro.Optimizer(SPACE, rules=RULES, seed=0)
-    before = pickle.dumps(optimizer)
+    before = optimizer.__getstate__()
     with pytest.raises((TypeError, ValueError), match=cause):
         optimizer.ask_many(2, **keywords)
-    assert pickle.dumps(optimizer) == before
+    assert optimizer.__getstate__() == before

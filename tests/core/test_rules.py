@@ -158,10 +158,10 @@ def test_linear_rules_that_nothing_keeps_are_named(space, rules, named):
 
 def test_an_ask_in_vain_names_the_rule_and_changes_nothing():
     optimizer = cro.Optimizer(FRACTIONS, rules=["a * b > 2"], seed=0)
-    before = pickle.dumps(optimizer)
+    before = optimizer.__getstate__()
     with pytest.raises(ValueError, match=r"a \* b > 2"):
         optimizer.ask()
-    assert pickle.dumps(optimizer) == before
+    assert optimizer.__getstate__() == before
 
 
 @pytest.mark.parametrize("noisy", [False, True])
