@@ -24,16 +24,26 @@ def box(rules: Rules, values: Array, held: Mask) -> tuple[Array, Array]:
     return np.where(still, known, quantities.low), np.where(still, known, quantities.high)
 
 
+def _margins(rules: Rules, values: Array, reading: Reading) -> Array:
+    """A linear limit's is alike for all rows, or one corner would come back under ever new digits."""
+    quantities, weights = rules.quantities, np.abs(rules.weights)
+    if rules.linear.all() and not rules.strict.any():
+        return np.zeros_like(reading.sizes)
+    typical = np.where(quantities.grain > 0, quantities.span, values) @ weights.T
+    sizes = np.where(rules.linear, np.where(rules.constants == 0, typical, np.abs(rules.constants)), reading.sizes)
+    margins = np.maximum(MARGIN * sizes, 4 * tolerance(reading.sizes)) * (rules.strict | ~(rules.linear | rules.equal))
+    # None may skip a value of a grid.
+    steps = np.where(weights > 0, weights * quantities.step, np.inf).min(axis=1)
+    return np.where((weights > 0) @ ~quantities.discrete, margins, np.minimum(margins, steps / 2))
+
+
 def limits_of(rules: Rules, values: Array, reading: Reading, applied: Mask, held: Mask) -> Limits:
     """The limits that ``applied`` marks, for each row. One on a single parameter narrows the box."""
     quantities, known = rules.quantities, np.nan_to_num(values)
     lower, upper = box(rules, values, held)
     applied = applied & ~reading.absent & np.isfinite(reading.excess)
-    inside = np.maximum(MARGIN * reading.sizes, 0.0) * (rules.strict | ~(rules.linear | rules.equal))
-    # A margin must not skip a value of a grid.
-    steps = np.where(rules.weights != 0, np.abs(rules.weights) * quantities.step, np.inf).min(axis=1)
-    inside = np.where((rules.weights != 0) @ ~quantities.discrete, inside, np.minimum(inside, steps / 2))
-    bounds, single = -rules.constants - inside, rules.linear & ((rules.weights != 0).sum(axis=1) == 1)
+    bounds = -rules.constants - _margins(rules, known, reading)
+    single = rules.linear & ((rules.weights != 0).sum(axis=1) == 1)
     for test in np.flatnonzero(single & applied.any(axis=0)).tolist():
         column = int(np.abs(rules.weights[test]).argmax())
         weight = rules.weights[test, column]
