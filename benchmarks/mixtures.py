@@ -22,9 +22,8 @@ import cro_asktell as cro
 
 from .storage import keep, source_digest
 
-BUDGET, PARTS = 60, (4, 8, 20)
-# Runs on each problem. One of GPSampler's takes as long as twenty of the others'.
-RUNS = {"default": 3, "TPESampler": 3, "GPSampler": 1}
+BUDGET, PARTS, RUNS = 60, (4, 8, 20), 3
+PEERS = ("TPESampler", "GPSampler")
 LEAST_WIN_RATE, MOST_FOR_RULES, MOST_FOR_POOL = 0.8, 3.0, 5.0
 
 Loss = Callable[[Any], float]
@@ -95,7 +94,7 @@ def _peer(sampler: str, loss: Loss, parts: int, seed: int) -> Any:
 def results(folder: Path, solver: str, family: str, parts: int) -> Any:
     loss = FAMILIES[family](np.random.default_rng([parts, list(FAMILIES).index(family)]), parts)
     stamp = source_digest(cro)[:12] if solver == "default" else version("optuna")
-    paths = [folder / f"{solver} {stamp}" / f"{family} {parts} {seed}.json" for seed in range(RUNS[solver])]
+    paths = [folder / f"{solver} {stamp}" / f"{family} {parts} {seed}.json" for seed in range(RUNS)]
     for seed, path in enumerate(paths):
         if not path.exists():
             keep(path, _ours(loss, parts, seed) if solver == "default" else _peer(solver, loss, parts, seed))
@@ -106,7 +105,7 @@ def quality(folder: Path) -> bool:
     print("| Against | Win rate |", " | ".join(f"{parts} parts" for parts in PARTS), "| Loses on |")
     print("|---" * (3 + len(PARTS)) + "|")
     means = []
-    for peer in list(RUNS)[1:]:
+    for peer in PEERS:
         rates = {}
         for parts in PARTS:
             for family in FAMILIES:
