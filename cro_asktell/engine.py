@@ -4,15 +4,17 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .algorithms import REACTORS, Algorithm, make_reactor, resolve
+from .algorithms import REACTORS, Algorithm, Catalytic, make_reactor, resolve
+from .algorithms.default.problem import MOST_MODELLED_AXES
 from .algorithms.fallback import times_beaten
 from .algorithms.options import own_operators
-from .catalyst import Archive
-from .catalyst.front import likely_choice
+from .catalyst import COMPLETE, Archive
+from .catalyst.front import likely_choice, predict, promise
 from .chemistry import Outcome, Reactor
 from .gate import Gate
 from .proposer import Proposer
@@ -62,7 +64,11 @@ class Engine:
         self._gate = Gate(space, self.archive, settings.feasible, unique=remembers and not settings.noisy)
         for trial_id, record in enumerate(records):
             self._put(trial_id, record)
-        self._proposer = Proposer(space, ledger, self.archive, self._gate, None)
+        catalysed = (
+            isinstance(options, Catalytic) and options.catalyst and len(space.geometry.movable) <= MOST_MODELLED_AXES
+        )
+        rate = partial(promise, self.archive, noisy=settings.noisy) if catalysed else None
+        self._proposer = Proposer(space, ledger, self.archive, self._gate, rate)
         self._search: Reactor | None = None
         if search_state is not None:
             self._search = self._new_search()
@@ -87,19 +93,20 @@ class Engine:
             record = record._replace(breaks_rule=bool(self.space.rules.broken_by(record.params)))
         self.ledger.put(trial_id, record)
         if self._modelled:
-            point, in_space = self.space.encode(record.params)
-            state = record.state if in_space or not self.space.is_remote(record.params) else "cancelled"
-            self.archive.put(
-                trial_id, point, state, self.ledger.loss(record), self.ledger.measured(record), record.limits
-            )
-            if self._strays(record):
-                self.archive.violations[trial_id] += 1
-            if record.asked and self.space.pool is not None:  # a rounded candidate is used up all the same
-                point, in_space = self.space.encode({**entries(record.params), **record.asked})
-            self._gate.put(trial_id, point if in_space and record.state != "cancelled" else None)
-            if record.state != "pending":
-                self._gate.rounding.note(trial_id, record)
+            self._model(trial_id, record)
         return record
+
+    def _model(self, trial_id: int, record: Record) -> None:
+        point, in_space = self.space.encode(record.params)
+        state = record.state if in_space or not self.space.is_remote(record.params) else "cancelled"
+        self.archive.put(trial_id, point, state, self.ledger.loss(record), self.ledger.measured(record), record.limits)
+        if self._strays(record):
+            self.archive.violations[trial_id] += 1
+        if record.asked and self.space.pool is not None:  # a rounded candidate is used up all the same
+            point, in_space = self.space.encode({**entries(record.params), **record.asked})
+        self._gate.put(trial_id, point if in_space and record.state != "cancelled" else None)
+        if record.state != "pending":
+            self._gate.rounding.note(trial_id, record)
 
     def _strays(self, record: Record) -> bool:
         """The search learns from such a point, but must not try to better a result that it cannot reach."""
@@ -192,6 +199,17 @@ class Engine:
             *losses, loss = times_beaten(self.archive, [*held, trial_id]).tolist()
             search.rescore(dict(zip(held, losses, strict=True)))
         return Outcome(trial_id, point, loss, record.violation + self._strays(record))
+
+    def predict(self, params: Params) -> dict[str, tuple[float, float]]:
+        if not self._modelled:
+            self._modelled = True
+            for trial_id, record in enumerate(self.ledger.records):
+                self._model(trial_id, record)
+        if not len(self.archive.rows(COMPLETE)):
+            raise ValueError("there is no result in this space to predict from yet; tell one first")
+        point = self.space.geometry.fill(self.space.encode(params)[0])
+        means, deviations = (rows[0].tolist() for rows in predict(self.archive, point[None], self.settings.noisy))
+        return dict(zip(self.settings.goals.names, zip(means, deviations, strict=True), strict=True))
 
     def recommend(self) -> int | None:
         best = self.ledger.best

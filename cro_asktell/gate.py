@@ -22,7 +22,7 @@ from .walk import guesses
 # A predicate that refuses this many random points, and as many guesses, is taken to refuse all.
 RANDOM_TRIES = 20_000
 # Points that were moved towards the rules need fewer tries, and each costs more.
-MENDED_TRIES = 2000
+MENDED_TRIES = 1000
 # A space up to this size is walked through, so that "no point is left" is known and not guessed.
 WALKABLE_SIZE = 100_000
 _BATCH, _FIRST_BATCHES = 50, 4
@@ -197,14 +197,14 @@ class Gate:
             self._space.size if geometry.held is None else math.prod(geometry.counts[np.isnan(geometry.held)].tolist())
         )
         walkable = size <= max(WALKABLE_SIZE, 2 * len(self._taken))
-        tries = RANDOM_TRIES if geometry.region is None else MENDED_TRIES
+        tries = RANDOM_TRIES if geometry.region is None or self.feasible is not None else MENDED_TRIES
         finished = geometry.canonical if geometry.confined else geometry.clip
         for batch in range(_FIRST_BATCHES if walkable else tries // _BATCH):
             points = geometry.sample(rng, _BATCH)
             if batch:  # the points near a Normal's mean may all be taken or refused
                 points[:, geometry.normal] = 0.5 + (points[:, geometry.normal] - 0.5) * 1.05 ** rng.integers(batch)
             yield from finished(points)
-            if batch >= _FIRST_BATCHES:
+            if batch >= _FIRST_BATCHES and self.feasible is not None:
                 yield from finished(guesses(geometry, rng, _BATCH))
         if walkable:
             yield from self._listed(rng)

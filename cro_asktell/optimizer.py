@@ -235,6 +235,14 @@ class Optimizer:
         with self._copy.lock:
             return self._snapshot(self._engine.recommend())
 
+    def predict(self, params: Params) -> dict[str, tuple[float, float]]:
+        """For each objective, the likely result and its standard deviation, in its own units. It changes nothing.
+
+        The point need not keep the rules or be in the pool. The deviation leaves out the noise of a measurement.
+        """
+        with self._copy.lock:
+            return self._engine.predict(self._engine.space.accept_within(params))
+
     @property
     def trials(self) -> Sequence[Trial]:
         """Every trial so far; ``trials[i].id == i``."""

@@ -34,7 +34,7 @@ def _margins(rules: Rules, values: Array, reading: Reading) -> Array:
     margins = np.maximum(MARGIN * sizes, 4 * tolerance(reading.sizes)) * (rules.strict | ~(rules.linear | rules.equal))
     # None may skip a value of a grid.
     steps = np.where(weights > 0, weights * quantities.step, np.inf).min(axis=1)
-    return np.where((weights > 0) @ ~quantities.discrete, margins, np.minimum(margins, steps / 2))
+    return np.asarray(np.where((weights > 0) @ ~quantities.discrete, margins, np.minimum(margins, steps / 2)))
 
 
 def limits_of(rules: Rules, values: Array, reading: Reading, applied: Mask, held: Mask) -> Limits:

@@ -70,7 +70,7 @@ class Space:
         )
         # Solving leaves dust in the last digit, which would put 0.30000000000000004 on a sheet.
         self._decimals = {
-            name: 14 - math.floor(math.log10(axis.width))
+            name: 9 - math.floor(math.log10(axis.width))
             for name in self.rules.quantities.names
             if not (axis := self.axis_of[name]).discrete and not axis.log
         }
@@ -107,8 +107,8 @@ class Space:
             return np.array(values) if self.vector else values
         params = self.by_name(values)
         for name, decimals in self._decimals.items():
-            axis, tidy = self.axis_of[name], round(params[name], decimals - 2) + 0.0
-            if abs(tidy - params[name]) < 2 * 10.0**-decimals and axis.low < params[name] < axis.high:
+            axis, tidy = self.axis_of[name], round(params[name], decimals) + 0.0
+            if abs(tidy - params[name]) < 3e-4 * 10.0**-decimals and axis.low < params[name] < axis.high:
                 params[name] = min(max(tidy, axis.low), axis.high)
         for index in self.conditions.inactive(coordinates):
             del params[self.names[index]]
@@ -184,8 +184,14 @@ class Space:
         values = [accepted[index] for index in self.names]
         return np.array(values) if self.vector else values
 
-    def oddities(self, params: Params, *, partial: bool = False) -> list[str]:
-        """What keeps accepted parameters from being a point of the space."""
+    def accept_within(self, params: Any) -> Params:
+        """A whole point within the ranges. It may lie between steps or levels."""
+        if oddities := self.oddities(accepted := self.accept(params), off_grid=True):
+            raise ValueError(f"the point must lie in the space, but {'; '.join(oddities)}")
+        return accepted
+
+    def oddities(self, params: Params, *, partial: bool = False, off_grid: bool = False) -> list[str]:
+        """What keeps accepted parameters from being a point of the space. The flags say what is not odd."""
         given = entries(params)
         inactive = self.conditions.inactive(self.encode(params)[0].tolist())
         found = []
@@ -197,7 +203,9 @@ class Space:
                 if not partial:
                     found.append(f"{name!r} is missing")
             elif not axis.encode(given[name])[1]:
-                found.append(f"{name!r} is {given[name]!r}, {_misfit(axis, given[name])}")
+                misfit = _misfit(axis, given[name])
+                if not (off_grid and misfit.startswith("between")):
+                    found.append(f"{name!r} is {given[name]!r}, {misfit}")
         return found
 
 

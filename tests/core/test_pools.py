@@ -72,7 +72,8 @@ def test_it_resumes_exactly_with_conditions_and_objects(tmp_path):
     steady.save(path := tmp_path / "study.json")
     for _ in range(7):
         with cro.open_study(path, space=space) as resumed:
-            assert resumed.pool == pool and (trials := resumed.ask_many(3)) == steady.ask_many(3)
+            trials = resumed.ask_many(3)
+            assert resumed.pool == pool and trials == steady.ask_many(3)
             for trial in trials:
                 for optimizer in (steady, resumed):
                     optimizer.tell(trial, trial.params["x"])

@@ -183,6 +183,7 @@ def test_several_objectives_within_a_mixture():
     goals = {"x": "maximize", "y": "maximize"}
     result = cro.optimize(lambda p: [p["a"], p["b"]], FRACTIONS, objectives=goals, rules=[WHOLE], budget=25, seed=0)
     assert all(abs(sum(trial.params.values()) - 1) < 1e-9 for trial in result.trials)
+    assert sum(trial.params["a"] + trial.params["b"] > 0.99 for trial in result.front) >= 3
 
 
 def test_enqueued_points_are_completed_within_the_rules():
