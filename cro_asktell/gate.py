@@ -22,7 +22,7 @@ from .walk import guesses
 # A predicate that refuses this many random points, and as many guesses, is taken to refuse all.
 RANDOM_TRIES = 20_000
 # Points that were moved towards the rules need fewer tries, and each costs more.
-MENDED_TRIES = 2000
+MENDED_TRIES = 1000
 # A space up to this size is walked through, so that "no point is left" is known and not guessed.
 WALKABLE_SIZE = 100_000
 _BATCH, _FIRST_BATCHES = 50, 4
@@ -75,6 +75,8 @@ class Gate:
         return params
 
     def admits(self, point: Array) -> bool:
+        if self.unique and self._space.restricted and self._hash(point) in self._taken:
+            return False  # many products are mended to one corner, and decoding them all would be slow
         return not (self.unique and self.rounding.leads_to_a_repeat(point)) and self._admits_as_it_is(point)
 
     def _admits_as_it_is(self, point: Array) -> bool:
@@ -195,14 +197,14 @@ class Gate:
             self._space.size if geometry.held is None else math.prod(geometry.counts[np.isnan(geometry.held)].tolist())
         )
         walkable = size <= max(WALKABLE_SIZE, 2 * len(self._taken))
-        tries = RANDOM_TRIES if geometry.region is None else MENDED_TRIES
+        tries = RANDOM_TRIES if geometry.region is None or self.feasible is not None else MENDED_TRIES
         finished = geometry.canonical if geometry.confined else geometry.clip
         for batch in range(_FIRST_BATCHES if walkable else tries // _BATCH):
             points = geometry.sample(rng, _BATCH)
             if batch:  # the points near a Normal's mean may all be taken or refused
                 points[:, geometry.normal] = 0.5 + (points[:, geometry.normal] - 0.5) * 1.05 ** rng.integers(batch)
             yield from finished(points)
-            if batch >= _FIRST_BATCHES:
+            if batch >= _FIRST_BATCHES and self.feasible is not None:
                 yield from finished(guesses(geometry, rng, _BATCH))
         if walkable:
             yield from self._listed(rng)
@@ -225,7 +227,8 @@ class Gate:
         if only_taken or (not confined and (self.feasible is None or (self.unique and not self.points_left))):
             raise self.exhausted(self._given)
         having = f" with {self._given}" if self._given else ""
-        if broken := self._space.rules.broken_by(self.decode(self._space.geometry.sample(rng, 1)[0])):
+        geometry = self._space.geometry
+        if broken := self._space.rules.broken_by(self.decode(geometry.canonical(geometry.sample(rng, 1))[0])):
             raise NothingAllowed(f"found no point{having} that keeps {quoted(broken)} along with any others")
         raise NothingAllowed(
             f"found no new point{having} for which feasible(params) is true; check the predicate, "

@@ -60,7 +60,7 @@ def project(starts: Array, scales: Array, limits: Limits) -> Array:
         dual = 0.5 * (shift * shift).sum(axis=1) + (multipliers * excess).sum(axis=1)
         return [multipliers, shift, excess, (shift == unclipped).astype(float), dual[:, None]]
 
-    shifts, todo, damping = np.zeros_like(starts), np.arange(len(starts)), np.full((len(starts), 1), 0.1)
+    shifts, todo, damping = np.zeros_like(starts), np.arange(len(starts)), np.full((len(starts), 1), 1.0)
     now = state(np.zeros_like(offsets))
     for iteration in range(MOST_ITERATIONS):
         shifts[todo] = now[1]
@@ -81,18 +81,22 @@ def project(starts: Array, scales: Array, limits: Limits) -> Array:
         tried = state(np.where(equal, moved, np.maximum(moved, 0.0)))
         better = tried[4] >= dual - 1e-14 * np.abs(dual)
         now = [np.where(better, new, old) for new, old in zip(tried, now, strict=True)]
-        damping = np.where(better, damping / 4, damping * 10)
+        damping = np.where(better, damping / 10, damping * 10)
     points = starts + shifts * scales
     # What was left out is exactly zero.
     points = np.where(points - limits.lower < 1e-14 * scales, limits.lower, points)
     return np.where(limits.upper - points < 1e-14 * scales, limits.upper, points)
 
 
-def onto_grid(relaxed: Array, quantities: Quantities, limits: Limits) -> Array:
+def onto_grid(relaxed: Array, quantities: Quantities, limits: Limits, mixtures: list[Mask]) -> Array:
     """Round, then take the single steps that do most for the limits. Continuous values are left to be mended."""
     discrete, count = quantities.discrete, len(relaxed)
     wanted = quantities.positions(relaxed)
-    points = np.where(discrete, quantities.at(np.rint(wanted)), relaxed)
+    rounded = np.rint(wanted)
+    for parts in mixtures:  # rounding the running total keeps the sum, and leaves whole numbers alone
+        offsets = 0.5 + 0.4 * np.sin(1e3 * (wanted**2).sum(axis=1, keepdims=True))
+        rounded[:, parts] = np.diff(np.floor(wanted[:, parts].cumsum(axis=1) + offsets), prepend=0.0)
+    points = np.where(discrete, np.clip(quantities.at(rounded), limits.lower, limits.upper), relaxed)
     if not limits.rows.shape[1]:
         return points
     down = up = np.zeros_like(limits.bounds)

@@ -158,10 +158,10 @@ def test_linear_rules_that_nothing_keeps_are_named(space, rules, named):
 
 def test_an_ask_in_vain_names_the_rule_and_changes_nothing():
     optimizer = cro.Optimizer(FRACTIONS, rules=["a * b > 2"], seed=0)
-    before = pickle.dumps(optimizer)
+    before = optimizer.__getstate__()
     with pytest.raises(ValueError, match=r"a \* b > 2"):
         optimizer.ask()
-    assert pickle.dumps(optimizer) == before
+    assert optimizer.__getstate__() == before
 
 
 @pytest.mark.parametrize("noisy", [False, True])
@@ -183,6 +183,7 @@ def test_several_objectives_within_a_mixture():
     goals = {"x": "maximize", "y": "maximize"}
     result = cro.optimize(lambda p: [p["a"], p["b"]], FRACTIONS, objectives=goals, rules=[WHOLE], budget=25, seed=0)
     assert all(abs(sum(trial.params.values()) - 1) < 1e-9 for trial in result.trials)
+    assert sum(trial.params["a"] + trial.params["b"] > 0.99 for trial in result.front) >= 3
 
 
 def test_enqueued_points_are_completed_within_the_rules():
