@@ -46,9 +46,10 @@ def suites() -> dict[str, Suite]:
         *_against("TPE", "GPSampler", "SMAC"),
         *(("default, no budget given", peer) for peer in ("TPE", "GPSampler")),
     ]
-    slow_peers = {"GPSampler": 3, "SMAC": 3}
     return {
-        "models25": Suite("scikit-learn models", models(), 25, 8, small, paired=False, fewer_runs=slow_peers),
+        "models25": Suite(
+            "scikit-learn models", models(), 25, 8, small, paired=False, fewer_runs={"GPSampler": 3, "SMAC": 3}
+        ),
         "models50": Suite(
             "scikit-learn models",
             models(),
@@ -56,7 +57,7 @@ def suites() -> dict[str, Suite]:
             8,
             [*small, *ablations],
             paired=False,
-            fewer_runs=slow_peers | dict.fromkeys(ABLATIONS, 4),
+            fewer_runs={"GPSampler": 2, "SMAC": 2} | dict.fromkeys(ABLATIONS, 4),
         ),
         "tables": Suite(
             "Training tables",

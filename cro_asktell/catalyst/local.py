@@ -25,7 +25,7 @@ KNEES = np.array([1e18, 3, 1, 0.3, 0.1, 0.03, 0.01, 0.003])
 MOST_ROTATABLE = 30
 # The metric learns at full speed from this many results: for each axis to stretch, for each pair of axes to rotate.
 # With fewer it would fit chance, and spoil even a round bowl.
-RESULTS_TO_STRETCH, RESULTS_TO_ROTATE = 10, 1
+RESULTS_TO_STRETCH, RESULTS_TO_ROTATE = 5, 1
 DAMPINGS = np.array([1e-9, 1e-3, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7, 1, 2, 4])
 
 

@@ -61,12 +61,45 @@ def typical(f, size, budget, **options):
         (valley, 4, 100, {"known": False}, 1e-4),
         (valley, 4, 160, {"batch": 8}, 1e-2),
         (rippled, 8, 1200, {}, 0.1),
+        (sphere, 20, 100, {}, 1e-3),
         (sphere, 40, 120, {}, 1.0),
         (valley, 4, 1200, {"algorithm": cro.Catalytic(catalyst=False)}, 1e-3),
     ],
 )
 def test_continuous(f, size, budget, options, bound):
     assert typical(f, size, budget, **options) < bound
+
+
+def training(seed):
+    """A mock of a network's tuning: log, integer and conditional scales, a plateau of bad results, no optimum at an
+    end of a range or at its centre, and a decay that should have had a log scale."""
+    rng = np.random.default_rng(seed)
+    best = 0.5 + rng.choice([-1, 1], 5) * rng.uniform(0.15, 0.35, 5)
+    space = {
+        "rate": cro.Float(1e-5, 1, log=True),
+        "units": cro.Int(8, 512, log=True),
+        "layers": cro.Int(0, 8),
+        "decay": cro.Float(1e-3, 1),
+        "solver": cro.Choice(["sgd", "adam", "rms"]),
+        "momentum": cro.Float(0, 1, when={"solver": ["sgd"]}),
+        "idle": cro.Float(0, 1),
+        "also idle": cro.Int(1, 100),
+    }
+
+    def error(p):
+        shares = [math.log10(p["rate"]) / 5 + 1, math.log2(p["units"]) / 6 - 0.5, p["layers"] / 8, p["decay"] ** 0.4]
+        offsets = np.array([*shares, p.get("momentum", best[4] + 0.2)]) - best
+        return math.tanh(np.array([8, 2, 1, 3, 1]) @ offsets**2)
+
+    return error, space
+
+
+@pytest.mark.parametrize(("known", "bounds"), [(True, {25: 0.1}), (False, {16: 0.25, 25: 0.12})])
+def test_few_evaluations_with_and_without_a_budget(known, bounds):
+    """A run is good wherever it is stopped. One that starts with 20 blind points misses the bound at 16."""
+    runs = [[trial.value for trial in search(*training(seed), 25, seed, known=known).trials] for seed in range(30)]
+    for count, bound in bounds.items():
+        assert np.median(np.min(np.array(runs)[:, :count], axis=1)) < bound
 
 
 def test_discrete():

@@ -20,12 +20,15 @@ SURVEY_SHARE, HOT_SURVEY_SHARE = 0.5, 0.3
 # On a continuous space its job is to pick the basin, which takes this many results or half the budget. If the end
 # is not known, or there is no model, it keeps a small share after that.
 OPENING, LATE_SURVEY_SHARE = 50, 0.1
-# The survey cools from bold to greedy over this many evaluations, and then heats up again.
-CYCLE = 100
+# The survey cools from bold to greedy over this many evaluations, and then heats up again. The last cycle ends
+# with the budget. A longer one would end no better, and be poor if it were stopped early.
+CYCLE = 50
 # Its boldness at the last evaluation, and how many evaluations ahead double the variance that it allows for.
 GREEDIEST, PAYBACK = 0.6, 8
 # A run without a budget is taken to go on for this share of its length so far.
 UNPLANNED_AHEAD = 0.5
+# Of a continuous space's opening, the survey counts on this share: the descent takes half, and does the refining.
+OPENING_AHEAD = 0.25
 
 
 def evaluations_left(budget: int | None, spent: int) -> float:
@@ -43,10 +46,13 @@ def survey_share(problem: Problem, basin: Basin, results: int, left: float) -> f
     return LATE_SURVEY_SHARE if left == math.inf or not problem.modelled else 0.0
 
 
-def survey_boldness(budget: int | None, spent: int) -> float:
-    """Exploring pays only if evaluations are left to use what it finds, so the last cycle ends with the budget."""
-    left = evaluations_left(budget, spent)
-    ahead = (left - 1 if left < math.inf else UNPLANNED_AHEAD * spent) % CYCLE
+def survey_boldness(problem: Problem, spent: int, left: float) -> float:
+    """Exploring pays only if the survey has evaluations ahead in which to use what it finds."""
+    opening_left = min(OPENING - spent, (left - spent) / 2)
+    if problem.continuous and not problem.noisy and opening_left > 0:
+        ahead = OPENING_AHEAD * opening_left
+    else:
+        ahead = (left - 1 if left < math.inf else UNPLANNED_AHEAD * spent) % CYCLE
     return GREEDIEST * math.sqrt(1 + ahead / PAYBACK)
 
 

@@ -31,8 +31,6 @@ FIRST_KINETIC_ENERGY = 0.1
 # Potential energy is a rank among this many recent results: it has no units, and it stays meaningful however far
 # the search has converged.
 RANK_WINDOW = 50
-# The least share of the survey for each reaction but the on-wall one, whose many products would nearly always win.
-VIGOROUS_SHARE = 0.06
 # Each new basin is searched with twice the effort of the last, up to this.
 MOST_EFFORT = 16
 # With noise, the share of the survey's evaluations that measure the likely best point again.
@@ -43,9 +41,9 @@ LEAVING, LEAVING_PRODUCTS = "leaving", 20
 
 
 class CatalyticReactor(Reactor):
-    STATE_VERSION = 2
+    STATE_VERSION = 3
     REMEMBERS_POINTS = True
-    SAVED = (*Reactor.SAVED, "_design", "_best", "_recent", "_tuning", "_basin", "_surveyed")
+    SAVED = (*Reactor.SAVED, "_design", "_best", "_recent", "_tuning", "_basin")
 
     def __init__(
         self, archive: Archive, rng: np.random.Generator, budget: int | None, *, noisy: bool, catalyst: bool
@@ -57,8 +55,6 @@ class CatalyticReactor(Reactor):
         self._recent: list[tuple[float, float]] = []
         self._tuning = Tuning()
         self._basin: Basin | None = None
-        # The survey's reactions so far, by kind.
-        self._surveyed: dict[str, int] = {}
 
     # The first population
 
@@ -123,9 +119,7 @@ class CatalyticReactor(Reactor):
         return WideModel(self.problem.archive, self._lead().point, self._tuning, self.log.results, self.problem.noisy)
 
     def _surveyor(self) -> Survey:
-        due = VIGOROUS_SHARE * sum(self._surveyed.values())
-        overdue = [kind for kind in (INTER_MOLECULAR, SYNTHESIS, DECOMPOSITION) if self._surveyed.get(kind, 0) < due]
-        return Survey(self.problem, self._ranked(), self._lead().point, POPULATION_RANGE, overdue)
+        return Survey(self.problem, self._ranked(), self._lead().point, POPULATION_RANGE)
 
     def _survey(self, admits: Admits | None) -> None:
         if not self._can_model():
@@ -138,9 +132,9 @@ class CatalyticReactor(Reactor):
                     self.begin(REMEASUREMENT, self._ranked()[:1], [self._best.point])
                     return
             model.anticipate_pending()
-            found = self._surveyor().catalysed(model, pace.survey_boldness(self.budget, self.spent), admits, None)
+            boldness = pace.survey_boldness(self.problem, self.spent, pace.evaluations_left(self.budget, self.spent))
+            found = self._surveyor().catalysed(model, boldness, admits, None)
         if found is not None:
-            self._surveyed[found[0].kind] = self._surveyed.get(found[0].kind, 0) + 1
             self.begin(found[0].kind, found[0].reactants, [found[1]])
 
     def _ignite(self, basin: Basin, centre: Array, effort: float) -> None:

@@ -67,18 +67,12 @@ def _deflect(problem: Problem, first: Array, second: Array, count: int) -> Array
 
 
 class Survey:
-    def __init__(
-        self, problem: Problem, molecules: list[Molecule], lead: Array, room: range, overdue: list[str]
-    ) -> None:
-        """``molecules`` come best first. ``room`` holds the sizes that the population may take.
-
-        If a kind of reaction in ``overdue`` is possible, only its products compete.
-        """
-        self._overdue = overdue
-        self._setting, self._molecules, self._lead, self._room = problem, molecules, lead, room
+    def __init__(self, problem: Problem, molecules: list[Molecule], lead: Array, room: range) -> None:
+        """``molecules`` come best first. ``room`` holds the sizes that the population may take."""
+        self._problem, self._molecules, self._lead, self._room = problem, molecules, lead, room
 
     def _vigorous(self, count: int) -> Iterator[tuple[Source, Array]]:
-        problem, molecules = self._setting, self._molecules
+        problem, molecules = self._problem, self._molecules
         for index, molecule in enumerate(molecules):
             if len(molecules) > 1:
                 other = molecules[(index + problem.rng.integers(1, len(molecules))) % len(molecules)]
@@ -91,21 +85,16 @@ class Survey:
     def catalysed(
         self, model: WideModel, boldness: float, admits: Admits | None, fixed: Array | None
     ) -> tuple[Source, Array] | None:
-        problem, molecules = self._setting, self._molecules
+        problem, molecules = self._problem, self._molecules
 
         def finished(points: Array) -> Array:
             return problem.geometry.canonical(points if fixed is None else np.where(np.isnan(fixed), points, fixed))
 
         groups = list(self._vigorous(OTHER_PRODUCTS))
-        if overdue := [group for group in groups if group[0].kind in self._overdue]:
-            groups = [group for group in self._vigorous(ON_WALL_PRODUCTS) if group[0].kind == overdue[0][0].kind]
-        else:
-            # Kinetic energy may have carried the best molecule away from the best point.
-            starts = [self._lead, *(molecule.point for molecule in molecules)]
-            blocks = np.split(collide(problem, np.repeat(starts, ON_WALL_PRODUCTS, axis=0)), len(starts))
-            groups += [
-                (Source(ON_WALL, [one]), block) for one, block in zip([molecules[0], *molecules], blocks, strict=True)
-            ]
+        # Kinetic energy may have carried the best molecule away from the best point.
+        starts, owners = [self._lead, *(molecule.point for molecule in molecules)], [molecules[0], *molecules]
+        blocks = np.split(collide(problem, np.repeat(starts, ON_WALL_PRODUCTS, axis=0)), len(starts))
+        groups += [(Source(ON_WALL, [owner]), block) for owner, block in zip(owners, blocks, strict=True)]
         sources = [source for source, products in groups for _ in products]
         candidates = finished(np.vstack([products for _, products in groups]))
         scores = model.score(candidates, boldness)
@@ -119,7 +108,7 @@ class Survey:
         return None if chosen is None else (sources[chosen], candidates[chosen].copy())
 
     def blind(self, admits: Admits | None) -> tuple[Source, Array] | None:
-        problem = self._setting
+        problem = self._problem
         options = list(self._vigorous(1)) if problem.rng.random() < BLIND_VARIETY else []
         options = [options[index] for index in problem.rng.permutation(len(options))]
         for attempt in range(BLIND_PRODUCTS + len(options)):
