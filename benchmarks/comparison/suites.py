@@ -42,63 +42,65 @@ def _bbob(size: int, functions: range | tuple[int, ...] = ALL_BBOB) -> dict[str,
 def suites() -> dict[str, Suite]:
     ablations = [(ablation, "default") for ablation in ABLATIONS]
     edges = [(size, count) for size in (2, 5, 8) for count in (1, 2)]
-    small = [
-        *_against("TPE", "GPSampler", "SMAC"),
-        *(("default, no budget given", peer) for peer in ("TPE", "GPSampler")),
-    ]
+    tuners = ("TPE", "GPSampler", "SMAC")
     return {
         "models25": Suite(
-            "scikit-learn models", models(), 25, 8, small, paired=False, fewer_runs={"GPSampler": 3, "SMAC": 3}
+            "scikit-learn models",
+            models(),
+            25,
+            8,
+            [*_against(*tuners), *(("default, no budget given", peer) for peer in tuners)],
+            paired=False,
+            fewer_runs={"GPSampler": 3, "SMAC": 3},
         ),
         "models50": Suite(
             "scikit-learn models",
             models(),
             50,
             8,
-            [*small, *ablations],
+            [*_against(*tuners), *ablations],
             paired=False,
-            fewer_runs={"GPSampler": 2, "SMAC": 2} | dict.fromkeys(ABLATIONS, 4),
+            fewer_runs={"GPSampler": 2, "SMAC": 1} | dict.fromkeys(ABLATIONS, 2),
         ),
         "tables": Suite(
             "Training tables",
             problems.tables(),
             100,
-            8,
+            4,
             [*_against("TPE", "GPSampler", "NgIohTuned"), ("default, 8 in flight", "TPE, 8 in flight"), *ablations],
             paired=False,
-            fewer_runs={"GPSampler": 2, "NgIohTuned": 4} | dict.fromkeys(ABLATIONS, 4),
+            fewer_runs={"GPSampler": 1} | dict.fromkeys(ABLATIONS, 2),
         ),
         "bbob5": Suite(
             "BBOB, 5 dimensions",
             _bbob(5),
             100,
-            3,
+            2,
             [*_against("TPE", "GPSampler", "lq-CMA-ES", "NgIohTuned"), ("default, no budget given", "TPE"), *ablations],
-            fewer_runs={"GPSampler": 1},
+            fewer_runs=dict.fromkeys(("GPSampler", "default, no budget given", *ABLATIONS), 1),
         ),
         "bbob10": Suite(
             "BBOB, 10 dimensions",
             _bbob(10),
             1000,
-            2,
+            1,
             [
                 *_against("IPOP-CMA-ES", "lq-CMA-ES", "NgIohTuned"),
                 ("default, no budget given", "lq-CMA-ES"),
                 *ablations,
             ],
-            fewer_runs=dict.fromkeys(("default, no budget given", *ABLATIONS), 1),
         ),
         "bbob10-long": Suite("BBOB, 10 dimensions", _bbob(10), 10_000, 1, _against("IPOP-CMA-ES", "TwoPointsDE")),
         "rugged": Suite(
             "BBOB's 12 multimodal, 3 dimensions",
             _bbob(3, (3, 4, *range(15, 25))),
             1000,
-            2,
+            1,
             [*_against("IPOP-CMA-ES"), *ablations],
         ),
         "bbob2": Suite("BBOB, 2 dimensions", _bbob(2), 50, 2, _against("TPE", "lq-CMA-ES")),
         "bbob20": Suite(
-            "12 of BBOB, 20 dimensions", _bbob(20, (1, 5, 6, 12, *SOME_BBOB)), 400, 2, _against("NgIohTuned")
+            "12 of BBOB, 20 dimensions", _bbob(20, (1, 5, 6, 12, *SOME_BBOB)), 400, 1, _against("NgIohTuned")
         ),
         "bbob30": Suite("8 of BBOB, 30 dimensions", _bbob(30, SOME_BBOB), 600, 1, _against("IPOP-CMA-ES", "lq-CMA-ES")),
         "bbob100": Suite(
