@@ -1,6 +1,7 @@
 """Cheap models of the results so far, and how they rank candidates. Nothing here knows of molecules."""
 
 from .archive import COMPLETE, FAILED, Archive
+from .frame import Tuning
 from .kernel import Columns
 from .local import LocalModel
 from .metric import Metric
@@ -8,7 +9,7 @@ from .process import Process, tune
 from .recommendation import likely_best
 from .threads import single_thread
 from .values import Warp
-from .wide import Tuning, WideModel
+from .wide import WideModel
 
 __all__ = [
     "COMPLETE",

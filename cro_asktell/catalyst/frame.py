@@ -1,20 +1,62 @@
 """What the models of one choice share: their results, their coordinates, and where trials fail or are infeasible."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 
+from ..freezing import saved
 from ..space import Array
 from . import acquisition
 from .archive import COMPLETE, FAILED, PENDING, Archive, Rows
 from .kernel import Columns, squared_distances, typical_length
 from .process import Process, tune
 from .values import scaled_constraints
-from .wide import MOST_CONSTRAINTS, MOST_POINTS, STALE_SHARE, Tuning, spread_rows
+
+# The cost of a fit grows with the cube of this. Noise needs more points to average over.
+MOST_POINTS, MOST_NOISY_POINTS = 100, 160
+# Of those, the share that lies nearest to the best point. The rest are spread over all distances.
+NEAR_SHARE = 0.7
+# A fine local search leaves many points this close together, and they say nothing about the wider space.
+CROWDED_DISTANCE, MOST_CROWDED = 0.02, 8
+# Further constraints are modelled as their maximum.
+MOST_CONSTRAINTS = 4
+# The kernel is tuned again when this share of the results in the model is new.
+STALE_SHARE = 0.06
+
+
+@saved
+@dataclass
+class Tuning:
+    """The kernel parameters, the objectives' first. Each tuning starts from the last one's."""
+
+    parameters: list[Array] = field(default_factory=list)
+    at_results: int = 0
+
+
+def _distances(archive: Archive, rows: Rows, centre: Array) -> Array:
+    """Squared."""
+    offsets = archive.points[rows] - centre
+    offsets[:, archive.geometry.choice] = 0.5 * (offsets[:, archive.geometry.choice] != 0)
+    return np.asarray(np.einsum("ij,ij->i", offsets, offsets))
 
 
 def _nearest(archive: Archive, rows: Rows, centre: Array, most: int) -> Rows:
-    offsets = archive.points[rows] - centre
-    offsets[:, archive.geometry.choice] = 0.5 * (offsets[:, archive.geometry.choice] != 0)
-    return rows[np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")[:most]]
+    return rows[np.argsort(_distances(archive, rows, centre), kind="stable")[:most]]
+
+
+def spread_rows(archive: Archive, rows: Rows, centre: Array, most: int, keep_crowded: bool) -> Rows:
+    """At most ``most`` of ``rows``: dense around ``centre``, thinning outwards."""
+    if len(rows) <= most:
+        return rows
+    distances = _distances(archive, rows, centre)
+    rows = rows[np.argsort(distances, kind="stable")]
+    crowded = 0 if keep_crowded else int((distances < CROWDED_DISTANCE**2).sum())
+    if crowded > MOST_CROWDED:
+        rows = np.append(rows[np.linspace(0, crowded - 1, MOST_CROWDED).astype(int)], rows[crowded:])
+    if len(rows) <= most:
+        return rows
+    near = int(NEAR_SHARE * most)
+    return np.append(rows[:near], rows[np.linspace(near, len(rows) - 1, most - near).astype(int)])
 
 
 class Frame:
@@ -40,7 +82,7 @@ class Frame:
         self.points, self.failures = self.features(archive.points[self.rows]), self.features(archive.points[failed])
         self.pending = self.features(archive.points[archive.rows(PENDING)[-MOST_POINTS:]])
         self.feasible = archive.violations[self.rows] == 0
-        self._constraints: list[Process] = []
+        self.constraints: list[Process] = []
 
     def features(self, points: Array) -> Array:
         return np.asarray(((points - self._origin) / self._unit)[:, self._geometry.movable])
@@ -62,13 +104,13 @@ class Frame:
             Process(self.columns, self.points, column, parameters)
             for parameters, column in zip(tuning.parameters, columns, strict=False)
         ]
-        self._constraints, self._lengths = processes[len(targets) :], processes[0].kernel.lengths
+        self.constraints, self._lengths = processes[len(targets) :], processes[0].kernel.lengths
         return processes[: len(targets)]
 
     def log_chance_of_use(self, points: Array) -> Array:
         """After ``fit``: that these features are feasible and do not fail."""
         chances = np.zeros(len(points))
-        for constraint in self._constraints:
+        for constraint in self.constraints:
             chances += acquisition.log_chance_below_zero(*constraint.predict(points))
         if len(self.failures):
             lengths = np.minimum(self._lengths, typical_length(points.shape[1]))

@@ -5,13 +5,13 @@ import numpy as np
 from ..record.dominance import most_balanced, unbeaten
 from ..space import Array
 from .archive import COMPLETE, Archive, Rows
-from .frame import Frame
+from .frame import MOST_NOISY_POINTS, MOST_POINTS, Frame, Tuning
 from .output import Output
 from .process import Process
 from .recommendation import CAUTION, ROUNDS, likely_best
 from .threads import single_thread
 from .volume import Uncovered
-from .wide import MOST_NOISY_POINTS, MOST_POINTS, Tuning, WideModel
+from .wide import WideModel
 
 # The reference point of the hypervolume lies this share of the front's extent beyond its ends.
 MARGIN = 0.1

@@ -3,8 +3,9 @@
 import numpy as np
 
 from .archive import COMPLETE, Archive
+from .frame import Tuning
 from .threads import single_thread
-from .wide import Tuning, WideModel
+from .wide import WideModel
 
 # Standard deviations held against a point, so that one measured often beats one that was lucky once.
 CAUTION = 1.0

@@ -50,9 +50,15 @@ def survey_boldness(problem: Problem, spent: int, left: float) -> float:
     """Exploring pays only if the survey has evaluations ahead in which to use what it finds."""
     opening_left = min(OPENING - spent, (left - spent) / 2)
     if problem.continuous and not problem.noisy and opening_left > 0:
-        ahead = OPENING_AHEAD * opening_left
-    else:
-        ahead = (left - 1 if left < math.inf else UNPLANNED_AHEAD * spent) % CYCLE
+        return _boldness(OPENING_AHEAD * opening_left)
+    return cycle_boldness(spent, left)
+
+
+def cycle_boldness(spent: int, left: float) -> float:
+    return _boldness((left - 1 if left < math.inf else UNPLANNED_AHEAD * spent) % CYCLE)
+
+
+def _boldness(ahead: float) -> float:
     return GREEDIEST * math.sqrt(1 + ahead / PAYBACK)
 
 

@@ -1,7 +1,8 @@
 """The survey: products of all four reactions from the whole population, ranked by the wide catalyst."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -66,6 +67,31 @@ def _deflect(problem: Problem, first: Array, second: Array, count: int) -> Array
     return np.where(problem.geometry.choice, first, on_line)
 
 
+def best_product(
+    problem: Problem,
+    groups: list[tuple[Source, Array]],
+    score: Callable[[Array], Array],
+    strides: list[float],
+    admits: Admits | None,
+    fixed: Array | None,
+) -> tuple[Source, Array] | None:
+    """The best one that may be handed out, after a round of refining at each of the ``strides``."""
+
+    def finished(points: Array) -> Array:
+        return problem.geometry.canonical(points if fixed is None else np.where(np.isnan(fixed), points, fixed))
+
+    sources = [source for source, products in groups for _ in products]
+    candidates = finished(np.vstack([products for _, products in groups]))
+    scores = score(candidates)
+    for stride in strides:
+        parents = np.repeat(np.unique(-scores, return_index=True)[1][:REFINED], REFINING_PRODUCTS)
+        products = finished(collide(problem, candidates[parents], stride))
+        candidates, scores = np.vstack([candidates, products]), np.append(scores, score(products))
+        sources += [sources[parent] for parent in parents]
+    chosen = first_admitted(candidates, best_first(scores), admits)
+    return None if chosen is None else (sources[chosen], candidates[chosen].copy())
+
+
 class Survey:
     def __init__(self, problem: Problem, molecules: list[Molecule], lead: Array, room: range) -> None:
         """``molecules`` come best first. ``room`` holds the sizes that the population may take."""
@@ -86,26 +112,13 @@ class Survey:
         self, model: WideModel, boldness: float, admits: Admits | None, fixed: Array | None
     ) -> tuple[Source, Array] | None:
         problem, molecules = self._problem, self._molecules
-
-        def finished(points: Array) -> Array:
-            return problem.geometry.canonical(points if fixed is None else np.where(np.isnan(fixed), points, fixed))
-
         groups = list(self._vigorous(OTHER_PRODUCTS))
         # Kinetic energy may have carried the best molecule away from the best point.
         starts, owners = [self._lead, *(molecule.point for molecule in molecules)], [molecules[0], *molecules]
         blocks = np.split(collide(problem, np.repeat(starts, ON_WALL_PRODUCTS, axis=0)), len(starts))
         groups += [(Source(ON_WALL, [owner]), block) for owner, block in zip(owners, blocks, strict=True)]
-        sources = [source for source, products in groups for _ in products]
-        candidates = finished(np.vstack([products for _, products in groups]))
-        scores = model.score(candidates, boldness)
-        for refinement in range(1, REFINING_ROUNDS + 1):
-            distinct = np.unique(-scores, return_index=True)[1]
-            parents = np.repeat(distinct[:REFINED], REFINING_PRODUCTS)
-            products = finished(collide(problem, candidates[parents], REFINING_SHRINKAGE**refinement))
-            candidates, scores = np.vstack([candidates, products]), np.append(scores, model.score(products, boldness))
-            sources += [sources[parent] for parent in parents]
-        chosen = first_admitted(candidates, best_first(scores), admits)
-        return None if chosen is None else (sources[chosen], candidates[chosen].copy())
+        strides = [REFINING_SHRINKAGE**refinement for refinement in range(1, REFINING_ROUNDS + 1)]
+        return best_product(problem, groups, partial(model.score, boldness=boldness), strides, admits, fixed)
 
     def blind(self, admits: Admits | None) -> tuple[Source, Array] | None:
         problem = self._problem

@@ -1,14 +1,14 @@
 """The products of the four reactions, for molecules that lie along a front."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from ...chemistry import DECOMPOSITION, INTER_MOLECULAR, ON_WALL, SYNTHESIS, Admits, Molecule
+from ...chemistry import DECOMPOSITION, INTER_MOLECULAR, ON_WALL, SYNTHESIS, Molecule
 from ...space import Array
 from ..default import survey
-from ..default.problem import Problem, best_first, first_admitted
+from ..default.problem import Problem
 from ..default.survey import Source
 
 # The ends of a front often lie at the ends of ranges, so on-wall steps are longer than for one objective.
@@ -17,8 +17,6 @@ STRIDE = 2.0
 DIFFERENCE_RANGE = (0.08, 1.0)
 # A fragment lands between these shares of the way to the molecule across a gap. Below zero it extends the front.
 GAP_RANGE = (-0.3, 0.7)
-# The best few candidates collide again, at shrinking steps, before one is chosen.
-REFINED, REFINING_PRODUCTS, FIRST_REFINING_STRIDE, REFINING_SHRINKAGE = 3, 20, 1.75, 0.7
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float, count: int) -> Array:
@@ -61,29 +59,3 @@ class Products:
         shares = rng.uniform(*GAP_RANGE, (half, 1)) * min(longest, 1) ** 0.5
         mixed = np.where(rng.random(across.shape) < shares, across, point)
         yield Source(DECOMPOSITION, [molecule]), np.where(choice, mixed, point + shares * (across - point))
-
-
-def choose(
-    problem: Problem,
-    groups: list[tuple[Source, Array]],
-    score: Callable[[Array], Array],
-    refinement: tuple[int, float],
-    admits: Admits | None,
-    fixed: Array | None,
-) -> tuple[Source, Array] | None:
-    """The best product that may be handed out, after some rounds of ``refinement`` at some scale."""
-
-    def finished(points: Array) -> Array:
-        return problem.geometry.canonical(points if fixed is None else np.where(np.isnan(fixed), points, fixed))
-
-    sources = [source for source, products in groups for _ in products]
-    candidates = finished(np.vstack([products for _, products in groups]))
-    scores = score(candidates)
-    for number in range(refinement[0]):
-        parents = np.repeat(np.unique(-scores, return_index=True)[1][:REFINED], REFINING_PRODUCTS)
-        stride = refinement[1] * FIRST_REFINING_STRIDE * REFINING_SHRINKAGE**number
-        products = finished(survey.collide(problem, candidates[parents], stride))
-        candidates, scores = np.vstack([candidates, products]), np.append(scores, score(products))
-        sources += [sources[parent] for parent in parents]
-    chosen = first_admitted(candidates, best_first(scores), admits)
-    return None if chosen is None else (sources[chosen], candidates[chosen].copy())

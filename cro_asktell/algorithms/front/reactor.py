@@ -6,29 +6,29 @@ from functools import partial
 import numpy as np
 
 from ...catalyst import COMPLETE, FAILED, Archive, Tuning, single_thread
-from ...catalyst.frame import Frame
+from ...catalyst.frame import MOST_NOISY_POINTS, MOST_POINTS, Frame
 from ...catalyst.front import FrontModel, feasible_front
-from ...catalyst.wide import MOST_NOISY_POINTS, MOST_POINTS
 from ...chemistry import DECOMPOSITION, INTER_MOLECULAR, Admits, Molecule, Outcome, Reaction, Reactor
 from ...record.dominance import beaten_by, shares
 from ...space import Array
 from ..default.design import latin_hypercube
-from ..default.pace import survey_boldness
+from ..default.pace import cycle_boldness, evaluations_left
 from ..default.problem import Problem
 from ..default.reactor import CatalyticReactor
-from ..default.survey import Source
-from .products import Products, choose
+from ..default.survey import Source, best_product
+from .products import Products
 
 FIRST_POINTS = 8
 FEWEST_MOLECULES, MOST_MOLECULES = 3, 10
 # In ranks among the molecules: a new one may take a point that another one beats.
 KINETIC_ENERGY = 1 / MOST_MOLECULES
-# While one model can hold all results, every molecule reacts: so many on-wall products in all, and rounds of refining.
-WIDE_PRODUCTS, WIDE_ROUNDS = 200, 6
+# While one model can hold all results, every molecule reacts, with so many on-wall products in all.
+WIDE_PRODUCTS = 200
 # Later a model zooms in on one molecule's nearest results, but for this share of the trials.
-ZOOMED_POINTS, ZOOMED_PRODUCTS, ZOOMED_ROUNDS, WIDE_SHARE = 60, 60, 1, 0.1
-# As shares of what the model spans: the shortest on-wall steps, and those of a zoomed model's refining.
-FINEST_WIDE_STEP, FINEST_ZOOMED_STEP, ZOOMED_REFINING_STEP = 0.5, 0.1, 0.4
+ZOOMED_POINTS, ZOOMED_PRODUCTS, WIDE_SHARE = 60, 60, 0.1
+# As shares of what the model spans: the shortest on-wall steps, and the steps at which the best products are refined.
+FINEST_WIDE_STEP, FINEST_ZOOMED_STEP = 0.5, 0.1
+WIDE_STRIDES, ZOOMED_STRIDE = [1.75 * 0.7**number for number in range(6)], 0.7
 # Without a model: the on-wall products to draw from, and the results after which the shortest step has halved.
 BLIND_PRODUCTS, BLIND_PATIENCE = 4, 10
 
@@ -124,7 +124,7 @@ class FrontReactor(Reactor):
                 return self._catalysed(molecules, focus, admits, fixed)
         products = self._products(molecules, np.array([molecule.point for molecule in molecules]))
         groups = list(products.of(focus, BLIND_PRODUCTS, BLIND_PATIENCE / (self.log.results + BLIND_PATIENCE), 1.0))
-        return choose(self.problem, groups, lambda points: self.rng.random(len(points)), (0, 1.0), admits, fixed)
+        return best_product(self.problem, groups, lambda points: self.rng.random(len(points)), [], admits, fixed)
 
     def _products(self, molecules: list[Molecule], known: Array) -> Products:
         return Products(self.problem, molecules, self._distances()[: len(molecules)], known, FEWEST_MOLECULES)
@@ -140,12 +140,12 @@ class FrontReactor(Reactor):
         products = self._products(molecules, self._archive.points[[*frame.rows, *self._front[-len(frame.rows) :]]])
         if zoom:
             groups = list(products.of(focus, ZOOMED_PRODUCTS, FINEST_ZOOMED_STEP * frame.width, frame.width))
-            refinement = ZOOMED_ROUNDS, ZOOMED_REFINING_STEP * frame.width
+            strides = [ZOOMED_STRIDE * frame.width]
         else:
-            count, refinement = WIDE_PRODUCTS // len(molecules), (WIDE_ROUNDS, 1.0)
+            count, strides = WIDE_PRODUCTS // len(molecules), WIDE_STRIDES
             groups = [each for at in range(len(molecules)) for each in products.of(at, count, FINEST_WIDE_STEP, 1.0)]
-        score = partial(model.score, boldness=1.0 if zoom else survey_boldness(self.budget, self.spent))
-        return choose(self.problem, groups, score, refinement, admits, fixed)
+        boldness = 1.0 if zoom else cycle_boldness(self.spent, evaluations_left(self.budget, self.spent))
+        return best_product(self.problem, groups, partial(model.score, boldness=boldness), strides, admits, fixed)
 
     # Learning from results
 
