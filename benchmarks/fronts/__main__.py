@@ -37,9 +37,7 @@ def suites() -> dict[str, Suite]:
         return dict.fromkeys(("default", *peers, *ABLATIONS), count)
 
     return {
-        "tables2": Suite(
-            "Tables: error, time", problems.tables(2), 50, runs(2, "TPE", "NSGA-II") | {"GPSampler": 1}, False
-        ),
+        "tables2": Suite("Tables: error, time", problems.tables(2), 50, runs(2, "TPE", "NSGA-II"), False),
         "tables3": Suite(
             "Tables: error, time, size", problems.tables(3), 50, runs(3, "TPE", "NSGA-II") | {"GPSampler": 1}, False
         ),

@@ -84,7 +84,7 @@ class FrontModel:
         # Each objective is one more way for a wild guess to pay, which would draw many of them into the corners.
         caution = min(1.0, 2 / len(self._models))
         integrals = [
-            output.integrals(mean, caution * boldness * deviation, lines)
+            output.integrals(mean, caution * boldness**caution * deviation, lines)
             for (output, _), (mean, deviation), lines in zip(
                 self._models, predictions, self._uncovered.lines, strict=True
             )
