@@ -9,6 +9,7 @@ from .columns import ID, STATE, Column, Columns
 from .files import fold
 from .grid import Formula
 from .numbers import looks_like_number, rough_value
+from .results import FAILED
 from .table import Row, Table
 from .wording import Problems, listed_rows, shortened
 
@@ -50,6 +51,8 @@ def clear(table: Table, columns: Columns, problems: Problems) -> None:
 def _is_units_row(table: Table, row: Row) -> bool:
     cells = {column: cell for column, cell in row.cells.items() if not is_placeholder(cell)}
     if any(looks_like_number(cell.rstrip("% ")) or table.is_choice(column, cell) for column, cell in cells.items()):
+        return False
+    if any(fold(cell) in FAILED for cell in cells.values()):
         return False
     labelled = any(fold(cell).rstrip(":") in ("unit", "units") for cell in (row.label, *cells.values()))
     return labelled or any(units.is_unit(cell) or units.unbracketed(cell) != cell.strip() for cell in cells.values())

@@ -1,5 +1,6 @@
 """Which of the study's columns a sheet's headers stand for."""
 
+import re
 import shlex
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from .wording import shortened, suggestion
 
 # How a header came to be matched. A column goes to the header with the best claim.
 NAMED_BY_USER, BY_NAME, WITHOUT_UNIT = range(3)
+_ID_WORD = re.compile(r"(?<![a-z])id(?![a-z])", re.IGNORECASE)
 
 
 class Match(NamedTuple):
@@ -81,7 +83,7 @@ class Headers:
 
     def is_header_again(self, cells: list[str]) -> bool:
         """Sheets that were joined repeat their header, perhaps in another order."""
-        return "id" in "".join(cells).lower() and ID in self._found(cells) and self.is_header(cells)
+        return bool(_ID_WORD.search(" ".join(cells))) and ID in self._found(cells) and self.is_header(cells)
 
     def require_renamed(self, name: str, cells: Iterable[str]) -> None:
         present = {loose(cell): cell for cell in cells if cell.strip()} if self._renamed else {}

@@ -15,12 +15,12 @@ from .wording import counted, shortened, suggestion
 RESULT_DIGITS = 6
 PARAMETER_DIGITS = 3
 
-_FAILED = ("failed", "fail", "nan")
+FAILED = ("failed", "fail", "nan")
 
 
 def read_value(text: str, numbers: NumberReader, expected: float | None = None) -> Number | None:
     """``None`` fails the trial."""
-    if fold(text) in _FAILED:
+    if fold(text) in FAILED:
         return None
     try:
         number = numbers.read(text, expected)
@@ -110,7 +110,7 @@ def read_words(
 
     ``kept`` is the result that is being corrected, which supplies the objectives that are not named.
     """
-    if len(words) == 1 and fold(words[0]) in _FAILED:
+    if len(words) == 1 and fold(words[0]) in FAILED:
         return {}
     pairs = [word.rpartition("=") for word in words]
     if not any(sign for _, sign, _ in pairs) and len(words) == len(goals.names):

@@ -91,6 +91,7 @@ def test_a_row_of_units(study, units):
 
 def test_a_bad_first_row_is_no_row_of_units(study):
     assert "'hot' is not a number" in refused(study, "temperature,solvent,yield\nhot,wine,much\n")
+    assert "is not a choice" in refused(study, "temperature,solvent,yield\n,(water),failed\n")
 
 
 @pytest.mark.parametrize("last", ["Total,130,,80", ",Mean:,,40", ",65,average,40", ",,,80", "SUM,,,80\nMax,70,,49"])
