@@ -280,13 +280,15 @@ def export(study: str, listing: Listing) -> None:
     "-o", "--output", "path", required=True, metavar="FILE", help="Its ending sets the format: .png, .pdf, .svg"
 )
 @click.option(
-    "--kind", type=click.Choice(["overview", "progress", "parameters", "front", "reactor"]), default="overview"
+    "--kind",
+    type=click.Choice(["overview", "progress", "parameters", "effects", "front", "reactor"]),
+    default="overview",
 )
-@click.option("--objective", metavar="NAME", help="The result that --kind parameters shows.")
+@click.option("--objective", metavar="NAME", help="The result that --kind parameters or effects shows.")
 def plot(study: str, path: str, kind: str, objective: str | None) -> None:
-    """Draw the progress, the parameters, the front and the reactor."""
-    if objective is not None and kind != "parameters":
-        raise click.UsageError("--objective needs --kind parameters.")
+    """Draw the progress, the parameters, their modelled effects, or the front."""
+    if objective is not None and kind not in ("parameters", "effects"):
+        raise click.UsageError("--objective needs --kind parameters or effects.")
     if not path.lower().endswith(_PICTURE_ENDINGS):
         raise ValueError(f"{path} must end in the name of a picture format: {', '.join(_PICTURE_ENDINGS)}")
     optimizer = reading(study)

@@ -10,7 +10,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..optimizer import Optimizer
+from ._effects import draw_effects, heights
 from ._front import draw_front
+from ._model import Model, influence
 from ._names import Names
 from ._parameters import draw_parameters, grid
 from ._progress import draw_progress
@@ -21,7 +23,8 @@ from ._style import sized, whole
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
-__all__ = ["front", "overview", "parameters", "progress", "reactor"]
+__all__ = ["effects", "front", "overview", "parameters", "progress", "reactor"]
+_MOST_EFFECTS = 12
 
 
 def progress(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
@@ -56,6 +59,31 @@ def parameters(
     return whole(figure)
 
 
+def effects(
+    optimizer: Optimizer,
+    *,
+    names: Sequence[str | int] | None = None,
+    objective: str | None = None,
+    figure: Figure | SubFigure | None = None,
+) -> Figure:
+    """Each parameter's modelled effect, which matter most, and how well the model predicts unseen results.
+
+    ``names`` picks the parameters; by default they are the 12 that matter most. ``objective`` picks the result.
+    """
+    study = Study(optimizer).by(objective)
+    if study.drawable.sum() < 2:
+        raise ValueError("effects need at least two results")
+    model = Model(optimizer, study)
+    slices = {name: model.slices(name) for name in (study.space.names if names is None else study.chosen(names))}
+    ranked = sorted(((name, influence(each)) for name, each in slices.items()), key=lambda item: -item[1])
+    influences = dict(ranked[:_MOST_EFFECTS] if names is None else ranked)
+    labels = Names(study.space, list(influences), 12)
+    check = model.check()
+    figure = sized(figure, 12, 0.4 + sum(heights(len(influences), labels)))
+    draw_effects(study, slices, influences, check, labels, figure)
+    return whole(figure)
+
+
 def front(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
     """Each objective against each other one, with the front marked."""
     study = Study(optimizer)
@@ -75,7 +103,7 @@ def reactor(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -
 
 
 def overview(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
-    """The pictures on one page."""
+    """The progress, the front, the parameters and the reactor on one page."""
     study = Study(optimizer)
     shown = study.chosen(None)
     pairs, labels = len(study.compared) - 1, Names(study.space, shown, 12)

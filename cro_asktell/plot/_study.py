@@ -34,6 +34,7 @@ class Study:
         self.recommended, self.front = optimizer.recommend(), [trial.id for trial in optimizer.front]
         self.history, self.trials = optimizer.history, list(optimizer.trials)
         self.star_label = "recommended" if optimizer.noisy else "most balanced" if self.goals.several else "best"
+        self.has_rules = bool(optimizer.rules)
         self.failed = np.array([each.state == "failed" for each in self.trials], dtype=bool)
         self.infeasible = np.array([each.state == "complete" and not each.feasible for each in self.trials], dtype=bool)
         self.compared = list(self.goals.sought if self.goals.several else self.goals.names)

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import openpyxl
 from cli_support import succeed, trials
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -29,9 +30,12 @@ def test_the_lab_loop_runs_as_written(tmp_path):
     assert promised
     for output in promised:
         assert output in done.stdout
-    assert trials(tmp_path / "study.json")[2].value == 71.5
-    assert len((tmp_path / "all.csv").read_text().splitlines()) == 15
-    assert (tmp_path / "study.png").read_bytes().startswith(b"\x89PNG")
+    recorded = trials(tmp_path / "study.json")
+    assert recorded[2].values["cost"] == 12.5
+    assert {sum(trial.params[name] for name in ("water", "ethanol", "toluene")) for trial in recorded} == {100}
+    assert len({trial.params["temperature"] for trial in recorded[8:14]}) == 1
+    assert openpyxl.load_workbook(tmp_path / "all.xlsx").active.max_row == 27
+    assert all((tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG") for name in ("front", "effects"))
 
 
 def test_the_manual_s_space_file(tmp_path):
