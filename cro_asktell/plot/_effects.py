@@ -19,9 +19,10 @@ from ._style import BLUE, GREY, ORANGE, RED, label_of, legend, tidy
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_BAND = "± 2 standard deviations"
 _VERDICTS = {
-    "good": "The model predicts results that it has not seen well.",
-    "rough": "The model predicts results that it has not seen only roughly. Believe only the largest effects.",
+    "good": "The model is good: it predicts results that it has not seen.",
+    "rough": "The model is rough: it partly predicts results that it has not seen. Believe only the largest effects.",
     "order": "The model puts unseen results in order, but misses their size. Believe only the directions.",
     "bad": "The model is no good: it cannot predict results that it has not seen. Do not rely on these effects.",
     None: f"The model cannot be checked: that needs differing results at {FEWEST_CHECKED} points. "
@@ -74,7 +75,7 @@ def _draw_check(study: Study, check: Check | None, colour: str, axes: Axes) -> N
     axes.scatter(check.measured, check.mean, s=16, color=colour, label="held out")
     ends = [check.measured.min(), check.measured.max()]
     axes.plot(ends, ends, color="black", linewidth=0.8)
-    explained = f"R² = {check.explained:.2f}" if check.explained > -10 else "R² below -10"
+    explained = f"R² = {check.explained:z.2f}" if check.explained > -10 else "R² below -10"
     axes.set_title(f"Unseen results: {explained}, {check.covered:.0%} within their bars", fontsize="medium")
 
 
@@ -92,11 +93,11 @@ def _draw_slices(study: Study, name: Any, slices: dict[int, Slice], names: Names
         is_best = best is not None and trial_id == best.id
         label = f"from the {study.star_label} trial" if is_best else f"from trial {trial_id}"
         if is_choice:
-            axes.vlines(places, each.mean - reach, each.mean + reach, colour, alpha=0.25, linewidth=6)
+            axes.vlines(places, each.mean - reach, each.mean + reach, colour, alpha=0.25, linewidth=6, label=_BAND)
             axes.plot(places, each.mean, "o", color=colour, markersize=5, zorder=2.5, label=label)
         else:
             band = each.mean - reach, each.mean + reach
-            axes.fill_between(places, *band, color=colour, alpha=0.18, linewidth=0, label="± 2 standard deviations")
+            axes.fill_between(places, *band, color=colour, alpha=0.18, linewidth=0, label=_BAND)
             marker = "o" if space.axis_of[name].size <= len(places) else ""
             axes.plot(places, each.mean, color=colour, marker=marker, markersize=3, zorder=2.5, label=label)
         if best is not None and is_best and study.drawable[best.id]:

@@ -110,6 +110,15 @@ class Model:
         params = trial.params
         return {name: params[name] for name in self._space.names if name in params} if self._space.named else params
 
+    def _inside(self, trial: Trial) -> Params:
+        """As the model sees it: clipped, and with the centre for a parameter that it lacks."""
+        space, params = self._space, self._own(trial)
+        return (
+            space.decode(space.geometry.fill(space.encode(params)[0]))
+            if space.oddities(params, off_grid=True)
+            else params
+        )
+
     def check(self) -> Check | None:
         """Cross-validation. Replicates are held out together, or they would predict each other."""
         space, groups = self._space, dict[bytes, list[Trial]]()
@@ -131,7 +140,7 @@ class Model:
                 for trial in (each for place, group in enumerate(distinct) if place not in hidden for each in group):
                     blind.add(self._own(trial), trial.values)
                 for trial in (each for place in sorted(hidden) for each in distinct[place]):
-                    rows.append(((trial.values or {})[self._name], *self._predict(blind, self._own(trial))))
+                    rows.append(((trial.values or {})[self._name], *self._predict(blind, self._inside(trial))))
         check = Check(*np.array(rows).T)
         return check if np.ptp(check.measured) > 0 else None
 

@@ -40,7 +40,7 @@ def test_the_effects_of_a_known_function():
         lambda p: [p["idle"], known(p)], 24, objectives={"cost": cro.Objective(high=9), "yield": "maximize"}
     )
     figure, sizes, held_out, panels = drawn(optimizer)
-    assert figure.get_suptitle().endswith("well.")
+    assert figure.get_suptitle().startswith("The model is good")
     assert list(sizes) == ["peak", "base", "idle"]
     assert sizes == pytest.approx({"peak": 49, "base": 15, "idle": 0}, abs=6)
     settings, predicted = curve(panels["peak"]).T
