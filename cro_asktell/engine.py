@@ -16,9 +16,11 @@ from .algorithms.options import own_operators
 from .catalyst import COMPLETE, Archive
 from .catalyst.front import likely_choice, predict, promise
 from .chemistry import Outcome, Reactor
+from .curves import Curves
 from .gate import Gate
 from .proposer import Proposer
 from .record import ADDED, Goals, Ledger, Record, Trial
+from .record.curve import Curve
 from .space import Array, Params, Space
 from .space.space import entries
 
@@ -34,6 +36,7 @@ class Settings:
     algorithm: str | Algorithm
     noisy: bool
     feasible: Callable[[Params], Any] | None
+    steps: int | None
 
 
 class Engine:
@@ -57,14 +60,15 @@ class Engine:
         settings, options = self.settings, self._options
         remembers = REACTORS[type(options)].REMEMBERS_POINTS or self.space.restricted
         self.queue = list(queue)
-        ledger = self.ledger = Ledger(settings.goals)
+        ledger = self.ledger = Ledger(settings.goals, settings.steps)
         # Coordinates are kept only for searches that look at earlier points.
         self._modelled, space = remembers or settings.noisy or settings.goals.several, self.space
         self.archive = Archive(space.geometry, settings.goals, lambda row: space.encode(ledger.records[row].params)[0])
         self._gate = Gate(space, self.archive, settings.feasible, unique=remembers and not settings.noisy)
+        self._curves = None if settings.steps is None else Curves(space, ledger, settings.steps)
         for trial_id, record in enumerate(records):
             self._put(trial_id, record)
-        catalysed = (
+        self._catalysed = catalysed = (
             isinstance(options, Catalytic) and options.catalyst and len(space.geometry.movable) <= MOST_MODELLED_AXES
         )
         rate = partial(promise, self.archive, noisy=settings.noisy) if catalysed else None
@@ -84,6 +88,7 @@ class Engine:
         """Built from the record when it is first needed, so read it before changing the record."""
         if self._search is None:
             self._search = self._new_search()
+            self._estimate_endings()
             for trial_id, record in enumerate(self.ledger.records):
                 self._introduce(self._search, trial_id, record)
         return self._search
@@ -94,7 +99,16 @@ class Engine:
         self.ledger.put(trial_id, record)
         if self._modelled:
             self._model(trial_id, record)
+        if self._curves is not None:
+            self._curves.note(trial_id, record)
         return record
+
+    def _estimate_endings(self) -> None:
+        """Before a model reads the archive: each trial that ends changes what the stopped ones are likely worth."""
+        if self._curves is not None and self._modelled:
+            sign = 1.0 if self.settings.goals.direction == "minimize" else -1.0
+            for trial_id, (loss, doubt) in self._curves.endings.items():
+                self.archive.estimate(trial_id, loss, sign * loss, doubt)
 
     def _model(self, trial_id: int, record: Record) -> None:
         point, in_space = self.space.encode(record.params)
@@ -129,7 +143,7 @@ class Engine:
     @property
     def remaining(self) -> float:
         budget = self.settings.budget
-        in_budget = math.inf if budget is None else max(0, budget - self.ledger.spent)
+        in_budget = math.inf if budget is None else max(0, math.ceil(budget - self.ledger.spent))
         return min(in_budget, max(self._gate.points_left, len(self.queue))) if self._gate.unique else in_budget
 
     def repeats_by_rounding(self, params: Params) -> bool:
@@ -141,15 +155,35 @@ class Engine:
 
     def ask(self, fixed: dict[Any, Any] | None = None) -> Trial:
         search, trial_id = self.search, len(self.ledger.records)
+        if self._curves is not None:
+            self._estimate_endings()
+            self._pace(search)
         given = None if not self.queue else self._proposer.merged(self.queue[0], fixed) if fixed else self.queue[0]
         if given is not None:
             params, label = self._proposer.complete(search, given), "enqueued"
             self.queue.pop(0)
             search.expect(trial_id, ADDED)
         else:
-            search.spent = self.ledger.spent
+            search.spent = self.ledger.paid
             params, label = self._proposer.propose(search, trial_id, fixed)
         return self._put(trial_id, Record(params, None, "pending", label)).snapshot(trial_id)
+
+    def _pace(self, search: Reactor) -> None:
+        """The search counts trials, so it is told how many more the steps that are left are likely to pay for."""
+        budget, ledger = self.settings.budget, self.ledger
+        if budget is not None and ledger.paid and isinstance(self._options, Catalytic):
+            search.budget = math.ceil(budget * ledger.paid / ledger.spent)
+
+    def report(self, trial_id: int, step: int, value: float) -> None:
+        record = self.ledger.records[trial_id]
+        curve = Curve({step: value}) if record.curve is None else record.curve.with_report(step, value)
+        self.ledger.put(trial_id, record._replace(curve=curve))
+
+    def advice(self, trial_id: int) -> Callable[[Curve], bool] | None:
+        """Whether a curve of this trial should be stopped, for as long as no other trial ends."""
+        if self._curves is None or not self._catalysed:
+            return None
+        return self._curves.advice(self.ledger.records[trial_id])
 
     def enqueue(self, given: dict[Any, Any]) -> None:
         self._proposer.check(given)
@@ -163,7 +197,7 @@ class Engine:
     def _introduce(self, search: Reactor, trial_id: int, record: Record) -> None:
         if record.state != "cancelled":
             search.expect(trial_id, ADDED)
-        if record.state in ("complete", "failed"):
+        if record.state not in ("pending", "cancelled"):
             self._observe(search, trial_id, record, None)
 
     def _observe(self, search: Reactor, trial_id: int, record: Record, asked: Array | None) -> None:
@@ -174,8 +208,9 @@ class Engine:
 
     def finish(self, trial_id: int, record: Record) -> None:
         search, old = self.search, self.ledger.records[trial_id]
-        record = self._put(trial_id, record)
-        if old.state in ("complete", "failed"):
+        record = self._put(trial_id, record._replace(curve=old.curve) if old.curve and not record.curve else record)
+        if old.state not in ("pending", "cancelled"):
+            self._estimate_endings()
             usable = record._replace(value=None, values=None) if self.space.is_remote(record.params) else record
             search.correct(self._outcome(search, trial_id, usable, None))
         else:
@@ -184,17 +219,19 @@ class Engine:
 
     def cancel(self, trial_id: int, reason: str | None = None) -> None:
         old = self.ledger.records[trial_id]
-        if old.state == "complete":  # only a new search has learnt nothing from it
+        if old.state in ("complete", "stopped"):  # only a new search has learnt nothing from it
             self._search = None
         else:
             self.search.abandon(trial_id)
-        self._put(trial_id, Record(old.params, None, "cancelled", old.reaction, reason=reason))
+        self._put(trial_id, Record(old.params, None, "cancelled", old.reaction, reason=reason, curve=old.curve))
 
     def _outcome(self, search: Reactor, trial_id: int, record: Record, point: Array | None) -> Outcome:
         if point is None:
             point = self.space.geometry.fill(self.space.encode(record.params)[0])
         loss = self.ledger.loss(record)
-        if self.settings.goals.several and record.value is not None:
+        if record.state == "stopped" and self._curves is not None:
+            loss = self._curves.endings[trial_id][0]
+        elif self.settings.goals.several and record.value is not None:
             held = search.held_trials()
             *losses, loss = times_beaten(self.archive, [*held, trial_id]).tolist()
             search.rescore(dict(zip(held, losses, strict=True)))
@@ -205,6 +242,7 @@ class Engine:
             self._modelled = True
             for trial_id, record in enumerate(self.ledger.records):
                 self._model(trial_id, record)
+        self._estimate_endings()
         if not len(self.archive.rows(COMPLETE)):
             raise ValueError("there is no result in this space to predict from yet; tell one first")
         point = self.space.geometry.fill(self.space.encode(params)[0])
@@ -215,5 +253,6 @@ class Engine:
         best = self.ledger.best
         if best is None or not self.settings.noisy:
             return best
+        self._estimate_endings()
         likely = likely_choice(self.archive, best)
         return best if self.ledger.records[likely].breaks_rule > self.ledger.records[best].breaks_rule else likely

@@ -18,6 +18,7 @@ from .engine import Engine, Settings
 from .errors import SpaceExhausted
 from .gate import NothingAllowed
 from .record import ADDED, VALUE, Direction, Goals, Objective, ObjectivesLike, Record, Trial, Trials, withdrawal
+from .record.curve import Curve
 from .rounding import roundings
 from .space import Dimension, Params, Space, SpaceLike
 from .space.matching import same
@@ -54,6 +55,7 @@ class Optimizer:
         feasible: A cheap test of ``params``. Points that it refuses are never handed out.
         rules: Conditions that every proposed point meets, such as ``"water + oil == 1"``.
         pool: A list of ``params``. Only these points are proposed.
+        steps: How many steps, such as epochs, a full evaluation has. Trials can then ``report`` and be stopped.
     """
 
     def __init__(
@@ -69,15 +71,17 @@ class Optimizer:
         feasible: Predicate | None = None,
         rules: Iterable[str] | None = None,
         pool: Iterable[Params] | None = None,
+        steps: int | None = None,
     ) -> None:
         checks.optional_function("feasible", feasible)
         settings = Settings(
             budget=_checked_budget(budget, algorithm),
             seed=secrets.randbits(53) if seed is None else checks.integer("seed", seed, 0),
-            goals=_goals(direction, objectives),
+            goals=(goals := _goals(direction, objectives)),
             algorithm=algorithm,
             noisy=checks.flag("noisy", noisy),
             feasible=feasible,
+            steps=goals.checked_steps(steps),
         )
         checked = Space(space, rules, pool)
         checked.check_possible()
@@ -176,7 +180,7 @@ class Optimizer:
     def cancel(self, trial_or_id: Trial | int, *, overwrite: bool = False) -> None:
         """The job was lost: nothing is learnt and the budget is refunded. A late ``tell`` is still accepted.
 
-        With ``overwrite=True`` a complete or failed trial is withdrawn in the same way.
+        With ``overwrite=True`` a trial that has ended is withdrawn in the same way.
         """
         withdraw = checks.flag("overwrite", overwrite)
         with self._copy.lock:
@@ -189,7 +193,40 @@ class Optimizer:
                         f"trial {trial_id} is already {old.state}, and only a pending trial can be cancelled; "
                         "pass overwrite=True to withdraw it"
                     )
-                self._engine.cancel(trial_id, withdrawal(old.values or old.value, old.reason))
+                self._engine.cancel(
+                    trial_id, "withdrawn" if old.state == "stopped" else withdrawal(old.values or old.value, old.reason)
+                )
+
+    def report(self, trial_or_id: Trial | int, value: Any, *, step: int) -> None:
+        """An interim result of a pending trial. Steps count from 1, and may be skipped or reported again."""
+        with self._copy.lock:
+            trial_id, settings = self._running(trial_or_id, "report"), self._engine.settings
+            if (number := checks.integer("step", step, 1)) > (settings.steps or 0):
+                raise ValueError(f"step must be at most the study's {settings.steps} steps, got {number}")
+            self._engine.report(trial_id, number, settings.goals.read(value)[settings.goals.first])
+
+    def should_stop(self, trial_or_id: Trial | int) -> bool:
+        """Whether the trial's remaining steps would be better spent on others. It changes nothing."""
+        with self._copy.lock:
+            trial_id = self._running(trial_or_id, "be stopped")
+            curve, advice = self._engine.ledger.records[trial_id].curve, self._engine.advice(trial_id)
+            return curve is not None and advice is not None and advice(curve)
+
+    def stop(self, trial_or_id: Trial | int) -> None:
+        """End a trial at its last report. The search learns from its curve, and it uses that share of the budget.
+
+        It is never ``best``. A late ``tell`` is still accepted.
+        """
+        with self._copy.lock:
+            trial_id, old = self._find(trial_or_id)
+            if old.state == "stopped":
+                return
+            self._running(trial_id, "be stopped")
+            if old.curve is None:
+                raise ValueError(f"trial {trial_id} has reported nothing to learn from; cancel it, or fail it")
+            if old.curve.last_step == self.steps:
+                raise ValueError(f"trial {trial_id} has run all its steps; tell it its result")
+            self._engine.finish(trial_id, Record(old.params, None, "stopped", old.reaction))
 
     def add(self, params: Params, value: Any = None, *, constraints: Any = None) -> Trial:
         """Record a point from elsewhere. It uses no budget. Without a value it is pending."""
@@ -295,6 +332,10 @@ class Optimizer:
         return self._engine.settings.noisy
 
     @property
+    def steps(self) -> int | None:
+        return self._engine.settings.steps
+
+    @property
     def budget(self) -> int | None:
         """The planned number of evaluations. Assign to it to go on for longer."""
         return self._engine.settings.budget
@@ -305,8 +346,8 @@ class Optimizer:
             self._engine.set_budget(_checked_budget(budget, self.algorithm))
 
     @property
-    def spent(self) -> int:
-        """The budget in use: by every trial that was asked and not cancelled."""
+    def spent(self) -> float:
+        """The budget in use: one for each trial that was asked and not cancelled, or its share if it was stopped."""
         return self._engine.ledger.spent
 
     @property
@@ -417,6 +458,14 @@ class Optimizer:
             raise ValueError(f"unknown trial id {trial_id}: {known}. For a point from elsewhere use add()")
         return trial_id, records[trial_id]
 
+    def _running(self, trial_or_id: Trial | int, verb: str) -> int:
+        trial_id, record = self._find(trial_or_id)
+        if self.steps is None:
+            raise ValueError(f"a trial can {verb} only in a study with steps; give steps=N when making it")
+        if record.state != "pending":
+            raise ValueError(f"trial {trial_id} is already {record.state}, and only a pending trial can {verb}")
+        return trial_id
+
     def _accept(self, params: Params) -> Params:
         accepted = self._engine.space.accept(params)
         _warn(self._engine.space.oddities(accepted), stacklevel=4)
@@ -466,6 +515,12 @@ def open_study(
 def working_copy(optimizer: Optimizer) -> WorkingCopy:
     """The one door from an optimizer to storage."""
     return optimizer._copy  # noqa: SLF001
+
+
+def advice_for(optimizer: Optimizer, trial_id: int) -> Callable[[Curve], bool] | None:
+    """``should_stop`` as it is now, for a worker that cannot reach the study. ``None`` never stops."""
+    with (copy := working_copy(optimizer)).lock:
+        return copy.engine.advice(trial_id)
 
 
 def _goals(direction: Any, objectives: ObjectivesLike | None) -> Goals:

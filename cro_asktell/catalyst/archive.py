@@ -12,7 +12,7 @@ from ..space import Array, Geometry
 Rows: TypeAlias = NDArray[np.intp]
 
 CANCELLED, PENDING, FAILED, COMPLETE = range(4)
-_CODES = {"cancelled": CANCELLED, "pending": PENDING, "failed": FAILED, "complete": COMPLETE}
+_CODES = {"cancelled": CANCELLED, "pending": PENDING, "failed": FAILED, "complete": COMPLETE, "stopped": COMPLETE}
 
 
 def _grown(array: NDArray[Any], rows: int) -> NDArray[Any]:
@@ -31,6 +31,8 @@ class Archive:
         self._measured = np.empty((0, len(goals.names)))
         self._violations = np.empty(0)
         self._states = np.empty(0, dtype=np.int8)
+        # The stopped trials. They count as complete, but their losses are forecasts, with this deviation.
+        self.doubts: dict[int, float] = {}
         # The models behind ``predict``, for as long as no result changes.
         self.predictor: Any = None
         self._constraints: dict[int, tuple[float, ...]] = {}
@@ -43,9 +45,10 @@ class Archive:
             self._points = None if self._points is None else _grown(self._points, rows)
             self._losses, self._measured = _grown(self._losses, rows), _grown(self._measured, rows)
             self._violations, self._states = _grown(self._violations, rows), _grown(self._states, rows)
-        if state == "complete" or (row < self.count and self._states[row] == COMPLETE):
+        if _CODES[state] == COMPLETE or (row < self.count and self._states[row] == COMPLETE):
             self.predictor = None
         self.count = max(self.count, row + 1)
+        self.doubts.pop(row, None)
         if self._points is not None:
             self._points[row] = self.geometry.fill(point)
         self._losses[row], self._measured[row], self._states[row] = loss, measured, _CODES[state]
@@ -54,6 +57,11 @@ class Archive:
             self._constraints[row] = constraints
         else:
             self._constraints.pop(row, None)
+
+    def estimate(self, row: int, loss: float, measured: float, doubt: float) -> None:
+        """For a stopped trial, in a study of one objective."""
+        if (self._losses[row], self.doubts.get(row)) != (loss, doubt):
+            self._losses[row], self._measured[row], self.doubts[row], self.predictor = loss, measured, doubt, None
 
     @property
     def points(self) -> Array:

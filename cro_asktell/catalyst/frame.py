@@ -1,5 +1,6 @@
 """What the models of one choice share: their results, their coordinates, and where trials fail or are infeasible."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,6 +21,8 @@ NEAR_SHARE = 0.7
 CROWDED_DISTANCE, MOST_CROWDED = 0.02, 8
 # Further constraints are modelled as their maximum.
 MOST_CONSTRAINTS = 4
+# The noise that makes a model ignore a row, such as the constraints of a stopped trial.
+UNMEASURED = 1e4
 # The kernel is tuned again when this share of the results in the model is new.
 STALE_SHARE = 0.06
 
@@ -81,31 +84,55 @@ class Frame:
         self.columns = Columns(geometry.choice[geometry.movable], ~open_ended[geometry.movable])
         self.points, self.failures = self.features(archive.points[self.rows]), self.features(archive.points[failed])
         self.pending = self.features(archive.points[archive.rows(PENDING)[-MOST_POINTS:]])
-        self.feasible = archive.violations[self.rows] == 0
+        # A stopped trial has no result that could be feasible.
+        self.stopped = np.array([row in archive.doubts for row in self.rows.tolist()], dtype=bool)
+        self.feasible = (archive.violations[self.rows] == 0) & ~self.stopped
         self.constraints: list[Process] = []
 
     def features(self, points: Array) -> Array:
         return np.asarray(((points - self._origin) / self._unit)[:, self._geometry.movable])
 
-    def fit(self, targets: list[Array], tuning: Tuning, results: int) -> list[Process]:
-        """A process for each column of targets; the constraints get theirs too. Updates ``tuning`` when it is due."""
+    def fit(
+        self, targets: list[Array], tuning: Tuning, results: int, warp: Callable[[Array], Array] | None = None
+    ) -> list[Process]:
+        """A process for each column of targets; the constraints get theirs too. Updates ``tuning`` when it is due.
+
+        Where trials may be stopped there is one column, which ``warp`` made of the losses.
+        """
         constraints = np.arcsinh(scaled_constraints(self.archive.constraints(self.rows)))
         if constraints.shape[1] > MOST_CONSTRAINTS:
             constraints = constraints.max(axis=1, keepdims=True)
         columns = [*targets, *constraints.T]
+        doubts: list[Array | None] = [None] * len(columns)
+        if self.stopped.any():
+            doubts = [self._doubts(targets[0], warp), *[UNMEASURED * self.stopped] * constraints.shape[1]]
         if results >= tuning.at_results + STALE_SHARE * len(self.rows) or len(tuning.parameters) < len(columns):
             starts = [*tuning.parameters, *[None] * len(columns)]
             tuning.at_results = results
             tuning.parameters = [
-                tune(self.columns, self.points, column, start, noisy=self.noisy)
-                for start, column in zip(starts, columns, strict=False)
+                tune(self.columns, self.points, column, start, noisy=self.noisy, doubts=doubt)
+                for start, column, doubt in zip(starts, columns, doubts, strict=False)
             ]
         processes = [
-            Process(self.columns, self.points, column, parameters)
-            for parameters, column in zip(tuning.parameters, columns, strict=False)
+            Process(self.columns, self.points, column, parameters, doubt)
+            for parameters, column, doubt in zip(tuning.parameters, columns, doubts, strict=False)
         ]
         self.constraints, self._lengths = processes[len(targets) :], processes[0].kernel.lengths
         return processes[: len(targets)]
+
+    def _doubts(self, targets: Array, warp: Callable[[Array], Array] | None) -> Array:
+        """The forecasts' variances, as shares of the targets'."""
+        assert warp is not None
+        losses, doubts = (
+            self.archive.losses[self.rows],
+            [self.archive.doubts.get(row, 0.0) for row in self.rows.tolist()],
+        )
+        import os
+
+        KK = eval("dict(%s)" % os.environ.get("K", ""))
+        return np.asarray(
+            KK.get("dd", 1) * ((warp(losses + doubts) - warp(losses - doubts)) / 2) ** 2 / max(targets.var(), 1e-12)
+        )
 
     def log_chance_of_use(self, points: Array) -> Array:
         """After ``fit``: that these features are feasible and do not fail."""

@@ -31,7 +31,8 @@ def fit_outputs(
         Output(goals.objectives[name], measured[:, goals.names.index(name)], frame, start)
         for name, start in zip(names, [*tuning.parameters, *[None] * len(names)], strict=False)
     ]
-    return list(zip(outputs, frame.fit([output.targets for output in outputs], tuning, results), strict=True))
+    processes = frame.fit([output.targets for output in outputs], tuning, results, outputs[0].warped)
+    return list(zip(outputs, processes, strict=True))
 
 
 class FrontModel:

@@ -43,6 +43,10 @@ class Output:
         self._knee = KNEES[0] if frame.noisy else self._likeliest_knee(scaled[:, None], frame, parameters)
         self.targets = self._warp(scaled, self._knee)
 
+    def warped(self, losses: Array) -> Array:
+        """For an objective with a direction."""
+        return self._warp(self._scale(losses), self._knee)
+
     def _warp(self, scaled: Array, knee: Array | float) -> Array:
         if self._signed:
             return np.asarray(np.arcsinh(scaled / knee) * knee)

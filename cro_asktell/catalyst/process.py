@@ -15,15 +15,28 @@ FARTHEST = 6.0
 WARM_EVALUATIONS, COLD_EVALUATIONS = 8, 16
 
 
+def _doubted(matrix: Array, doubts: Array | None) -> Array:
+    """``doubts`` are further noise variances of the first rows, as shares of the signal's."""
+    if doubts is None:
+        return matrix
+    return matrix + np.diag(np.append(doubts, np.zeros(len(matrix) - len(doubts))))
+
+
 def misfit(
-    parameters: Array, columns: Columns, points: Array, targets: Array, mean: Array, spread: Array
+    parameters: Array,
+    columns: Columns,
+    points: Array,
+    targets: Array,
+    mean: Array,
+    spread: Array,
+    doubts: Array | None = None,
 ) -> tuple[float, Array]:
     """Minus the log posterior and its gradient, with the level and the signal's variance at their best values."""
     from scipy.linalg.lapack import dpotri
 
     kernel, count = Kernel(columns, parameters), len(targets)
     matrix, gradient = kernel.with_gradient(kernel.bent(points))
-    factor = cholesky(matrix, kernel.noise)
+    factor = cholesky(_doubted(matrix, doubts), kernel.noise)
     half = dpotri(factor, lower=1)[0]
     inverse = half + half.T
     inverse.flat[:: count + 1] /= 2
@@ -36,7 +49,15 @@ def misfit(
     return float(value), gradient(inverse - np.outer(weights, weights / variance)) + offset / spread
 
 
-def tune(columns: Columns, points: Array, targets: Array, start: Array | None = None, *, noisy: bool = False) -> Array:
+def tune(
+    columns: Columns,
+    points: Array,
+    targets: Array,
+    start: Array | None = None,
+    *,
+    noisy: bool = False,
+    doubts: Array | None = None,
+) -> Array:
     """Likelier parameters for a ``Process`` than ``start``, which an earlier tuning returned."""
     from scipy.optimize import fmin_l_bfgs_b
 
@@ -44,7 +65,7 @@ def tune(columns: Columns, points: Array, targets: Array, start: Array | None = 
     found = fmin_l_bfgs_b(
         misfit,
         mean if start is None else start,
-        args=(columns, points, targets, mean, spread),
+        args=(columns, points, targets, mean, spread, doubts),
         bounds=[*((centre - FARTHEST, centre + FARTHEST) for centre in mean[:-1]), tuple(np.log(NOISE_RANGE))],
         maxfun=COLD_EVALUATIONS if start is None else WARM_EVALUATIONS,
         maxls=5,
@@ -56,18 +77,20 @@ def tune(columns: Columns, points: Array, targets: Array, start: Array | None = 
 class Process:
     """The posterior, given ``targets`` of about unit size. ``fitted`` is its mean at ``points``."""
 
-    def __init__(self, columns: Columns, points: Array, targets: Array, parameters: Array) -> None:
+    def __init__(
+        self, columns: Columns, points: Array, targets: Array, parameters: Array, doubts: Array | None = None
+    ) -> None:
         kernel = self.kernel = Kernel(columns, parameters)
-        self._points = kernel.bent(points)
-        self._whitener = whitener(kernel(self._points, self._points), kernel.noise)
+        self._points, self._doubts = kernel.bent(points), doubts
+        self._whitener = whitener(_doubted(kernel(self._points, self._points), doubts), kernel.noise)
         self._mean, self._variance, self._weights = regress(self._whitener, targets)
-        self.fitted: Array = targets - kernel.noise * self._weights
+        self.fitted: Array = targets - (kernel.noise + (0.0 if doubts is None else doubts)) * self._weights
 
     def anticipate(self, points: Array) -> None:
         """Count on results at these points, equal to the prediction: they leave less to learn nearby."""
         self._weights = np.append(self._weights, np.zeros(len(points)))
         self._points = np.vstack([self._points, self.kernel.bent(points)])
-        matrix = self.kernel(self._points, self._points)
+        matrix = _doubted(self.kernel(self._points, self._points), self._doubts)
         self._whitener = whitener_with_pending(matrix, self.kernel.noise, len(self.fitted))
 
     def predict(self, points: Array) -> tuple[Array, Array]:

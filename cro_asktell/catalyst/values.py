@@ -20,7 +20,9 @@ def _rounded(values: Array) -> Array:
 class Scale:
     """Maps the lowest of some losses to 0 and the typical one to 1. Infinities count as the extreme finite loss."""
 
-    def __init__(self, losses: Array) -> None:
+    def __init__(self, losses: Array, *, open_below: bool = False) -> None:
+        """With ``open_below``, a later loss may lie below all of these."""
+        self._open_below = open_below
         # Halved, so that the difference of two huge values is still a float.
         finite = losses[np.isfinite(losses)] / 2
         self._lowest, self._highest = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
@@ -28,7 +30,8 @@ class Scale:
         self._typical = float(above[(len(above) - 1) // 2] - self._lowest) if len(above) else 1.0
 
     def __call__(self, losses: Array) -> Array:
-        excess = np.minimum(np.maximum(losses / 2, self._lowest), self._highest) - self._lowest
+        floor = self._lowest - (self._typical * _CEILING if self._open_below else 0.0)
+        excess = np.minimum(np.maximum(losses / 2, floor), self._highest) - self._lowest
         return _rounded(np.minimum(excess, self._typical * _CEILING) / self._typical)
 
     def losses(self, scaled: Array) -> Array:

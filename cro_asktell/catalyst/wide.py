@@ -17,7 +17,8 @@ class WideModel:
         """Updates ``tuning`` when it is due."""
         frame = self._frame = Frame(archive, centre, MOST_NOISY_POINTS if noisy else MOST_POINTS, noisy=noisy)
         losses = archive.losses[frame.rows]
-        (self._objective,) = frame.fit([Warp(losses, noisy=noisy)(losses)], tuning, results)
+        warp = Warp(losses, noisy=noisy)
+        (self._objective,) = frame.fit([warp(losses)], tuning, results, warp)
         self._target = self._objective.fitted[frame.feasible].min(initial=np.inf)
 
     def anticipate_pending(self) -> None:

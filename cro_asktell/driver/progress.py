@@ -26,7 +26,7 @@ class Progress:
     def is_shown(self) -> bool:
         return self._bar is not None
 
-    def _done(self) -> int:
+    def _done(self) -> float:
         return max(0, self._optimizer.spent - len(self._optimizer.pending))
 
     def _total(self) -> float | None:

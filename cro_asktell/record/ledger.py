@@ -11,11 +11,13 @@ from .trial import ADDED, Record
 
 
 class Ledger:
-    def __init__(self, goals: Goals) -> None:
+    def __init__(self, goals: Goals, steps: int | None) -> None:
         self.goals, self._first = goals, goals.sought[goals.first]
         self.records: list[Record] = []
         self.pending: set[int] = set()
-        self.spent = 0
+        self._steps, self._steps_spent = steps or 1, 0
+        # The trials that use budget.
+        self.paid = 0
         # The unbeaten among the results that violate least, and the results that have not been compared with them.
         self._leaders: list[int] = []
         self._unranked: list[int] = []
@@ -27,15 +29,27 @@ class Ledger:
         else:
             old, self.records[trial_id] = self.records[trial_id], record
             self.pending.discard(trial_id)
-            self.spent -= old.state != "cancelled" and old.reaction != ADDED
+            self._count(old, -1)
             if old.value is not None:
                 self._leaders = []
                 self._unranked = [other for other, each in enumerate(self.records) if each.value is not None]
-        self.spent += record.state != "cancelled" and record.reaction != ADDED
+        self._count(record, 1)
         if record.state == "pending":
             self.pending.add(trial_id)
         elif record.value is not None:
             self._unranked.append(trial_id)
+
+    def _count(self, record: Record, times: int) -> None:
+        if record.state != "cancelled" and record.reaction != ADDED:
+            self.paid += times
+            stopped = record.state == "stopped"
+            self._steps_spent += times * (record.curve.last_step if stopped and record.curve else self._steps)
+
+    @property
+    def spent(self) -> float:
+        """In full evaluations. It is an ``int`` unless a stopped trial has used a share of one."""
+        whole, rest = divmod(self._steps_spent, self._steps)
+        return whole + rest / self._steps if rest else whole
 
     def set_owner(self, trial_id: int, owner: str) -> None:
         self.records[trial_id] = self.records[trial_id]._replace(owner=owner)

@@ -92,6 +92,16 @@ class Goals:
         # One unnamed number, as without ``objectives``.
         self.plain = self.objectives == {VALUE: Objective(self.direction)}
 
+    def checked_steps(self, steps: Any) -> int | None:
+        if steps is None:
+            return None
+        if len(self.names) > 1 or self.needs_front:
+            raise ValueError(
+                "steps need one objective that is minimized or maximized: a curve that is cut short "
+                "cannot be placed on a front or beside a target. Drop steps, and run each trial to its end"
+            )
+        return checks.integer("steps", steps, 1)
+
     def read(self, told: Any, what: str = VALUE) -> dict[str, float]:
         """From a mapping by name, a sequence in the declared order, or the one number."""
         if isinstance(told, Mapping) or (hasattr(told, "keys") and all(isinstance(key, str) for key in told.keys())):  # noqa: SIM118
@@ -120,8 +130,11 @@ class Goals:
         """Why these are no result: NaN, or infinity on the bad side. It keeps the other numbers."""
         for name, value in values.items():
             if not (loss_of(self.sought[name], value) < math.inf if name in self.sought else value == value):
-                others = ", ".join(f"{other} = {each}" for other, each in values.items() if other != name)
-                return f"the value was {value}" if not others else f"{name} was {value}, with {others}"
+                others = ", ".join(
+                    f"{other} = {each}" for other, each in values.items() if other != name and each == each
+                )
+                which = "the value" if len(values) == 1 else name
+                return f"{which} was {value}, with {others}" if others else f"{which} was {value}"
         return None
 
     def margins(self, values: Mapping[str, float]) -> tuple[float, ...]:

@@ -1,14 +1,15 @@
 """A trial as the caller sees it, and as the optimizer keeps it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias, overload
 
 from ..space import Params
 from ..space.matching import same
+from .curve import Curve
 from .objectives import VALUE, Goals
 
-State: TypeAlias = Literal["pending", "complete", "failed", "cancelled"]
+State: TypeAlias = Literal["pending", "complete", "failed", "cancelled", "stopped"]
 
 # The one label that means something to the ledger: such a trial came from elsewhere and uses no budget.
 ADDED = "added"
@@ -34,6 +35,7 @@ class Trial:
 
     ``values`` holds the results by name, and ``value`` that of the first objective that is sought. A trial is
     ``feasible`` if it has a result that meets every constraint and every objective's bounds, and keeps the rules.
+    ``curve`` holds its interim results by step.
     """
 
     id: int
@@ -45,6 +47,7 @@ class Trial:
     reason: str | None
     values: dict[str, float] | None = None
     feasible: bool = False
+    curve: dict[int, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.value is not None and self.values is None:  # one unnamed result
@@ -60,7 +63,7 @@ class Trial:
         return hash((self.id, self.state))
 
     def __repr__(self) -> str:
-        hidden = ("feasible", "values") if list(self.values or [VALUE]) == [VALUE] else ("feasible",)
+        hidden = {"feasible", "curve", *["values"] * (list(self.values or [VALUE]) == [VALUE])}
         return f"Trial({', '.join(f'{name}={getattr(self, name)!r}' for name in self.__slots__ if name not in hidden)})"
 
 
@@ -86,6 +89,7 @@ class Record(NamedTuple):
     margins: tuple[float, ...] = ()
     # It follows from the space's rules, and is not stored.
     breaks_rule: bool = False
+    curve: Curve | None = None
 
     @classmethod
     def finished(
@@ -108,6 +112,8 @@ class Record(NamedTuple):
         named: tuple[Any, ...] = ()
         if self.value is not None and (self.values or self.breaks_rule):
             named = dict(self.values or {VALUE: self.value}), not any(self.faults)
+        if self.curve is not None:
+            named = *(named or (None, False)), dict(self.curve.values)
         return Trial(
             trial_id, self.params.copy(), self.value, self.state, self.reaction, self.constraints, self.reason, *named
         )

@@ -12,6 +12,7 @@ from ..algorithms.options import own_operators
 from ..engine import Engine, Settings
 from ..errors import CheckpointError
 from ..record import VALUE, Goals, Record, State
+from ..record.curve import Curve
 from ..space import Params, Space, SpaceLike
 from ..space.axes import ChoiceAxis
 from ..space.pool import ABSENT
@@ -34,6 +35,7 @@ def to_document(engine: Engine) -> dict[str, Any]:
             "direction": settings.goals.direction,
             "objectives": setup.goals_to_json(settings.goals),
             "rules": list(space.rules.texts),
+            "steps": settings.steps,
             "budget": settings.budget,
             "seed": settings.seed,
             "noisy": settings.noisy,
@@ -92,6 +94,8 @@ def _trial_to_json(space: Space, trial_id: int, record: Record) -> dict[str, Any
         stored["reason"] = record.reason
     if record.owner is not None:
         stored["owner"] = record.owner
+    if record.curve is not None:
+        stored["curve"] = record.curve.text
     if record.asked:
         stored["asked"] = list(map(list, record.asked.items()))
     return stored
@@ -131,7 +135,8 @@ def _typed(name: str, value: Any, kind: Any) -> Any:
     return value
 
 
-def _trial_from_json(space: Space, goals: Goals, trial_id: int, stored: dict[str, Any]) -> Record:
+def _trial_from_json(space: Space, settings: Settings, trial_id: int, stored: dict[str, Any]) -> Record:
+    goals = settings.goals
     if _typed("a trial", stored, dict)["id"] != trial_id:
         raise ValueError(f"it has the id {stored['id']!r}, so a trial is missing, doubled or out of order")
     state: Any = checks.one_of("state", stored["state"], _STATES)
@@ -147,6 +152,8 @@ def _trial_from_json(space: Space, goals: Goals, trial_id: int, stored: dict[str
             raise ValueError(f"a complete trial cannot have the value {', '.join(map(str, values.values()))}")
     elif stored.get("value") is not None or stored.get("values") is not None:
         raise ValueError(f"a {state} trial cannot have a value")
+    if state == "stopped" or "curve" in stored:
+        record = record._replace(curve=Curve.from_text(_typed("curve", stored["curve"], str), settings.steps or 0))
     if stored.keys().isdisjoint(("reason", "owner", "asked")):
         return record
     return record._replace(
@@ -238,10 +245,11 @@ def _settings(
         return Settings(
             budget=None if optional_budget else checks.integer("budget", stored["budget"], 1),
             seed=checks.integer("seed", stored["seed"], 0),
-            goals=setup.goals_from_json(stored["direction"], stored["objectives"]),
+            goals=(goals := setup.goals_from_json(stored["direction"], stored["objectives"])),
             algorithm=algorithm if given is None else given,
             noisy=checks.flag("noisy", stored["noisy"]),
             feasible=feasible,
+            steps=goals.checked_steps(stored["steps"]),
         )
 
 
@@ -275,7 +283,7 @@ def from_document(
     records: list[Record] = []
     try:
         for stored in document["trials"]:
-            records.append(_trial_from_json(space, settings.goals, len(records), stored))
+            records.append(_trial_from_json(space, settings, len(records), stored))
     except _MALFORMED as error:
         raise _damage(source, f"trial {len(records)}", error) from None
     with _reading(source, "its queue"):

@@ -18,7 +18,8 @@ def context(document: dict[str, Any]) -> str:
 
 
 def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
-    return {**document, "settings": {**document["settings"], "objectives": None, "rules": []}, "pool": None}
+    settings: dict[str, Any] = {**document["settings"], "objectives": None, "rules": [], "steps": None}
+    return {**document, "settings": settings, "pool": None}
 
 
 _STEPS = {1: _from_version_1}
