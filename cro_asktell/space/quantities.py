@@ -71,8 +71,9 @@ class Quantities:
         """Of snapped points."""
         coordinates = points[:, self.columns]
         scaled = self._origin + coordinates * self._width
-        scaled[:, self._log] = np.exp(scaled[:, self._log])
-        values = self.anchor + np.where(self.discrete, np.rint(scaled), scaled) * self.step
+        values = np.exp(scaled, out=scaled, where=self._log) if self._log.any() else scaled
+        if self.discrete.any():
+            values = self.anchor + np.rint(values, out=values, where=self.discrete) * self.step
         for index, (numbers, places) in self.listed.items():
             order = np.argsort(places)
             values[:, index] = np.interp(coordinates[:, index], places[order], numbers[order])

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 # Steps of repair, where one may not do: with branches or conditions, and with curved limits.
 BRANCH_ATTEMPTS, CURVE_ATTEMPTS = 3, 8
 # A batch in which this share keeps the rules has choice enough.
-ENOUGH = 0.8
+ENOUGH = 0.6
 # A start point that breaks a rule is drawn anew this often before it is moved, which keeps a wide region even.
 REDRAWS = 6
 # Partial points that counting through a finite region may hold at once.
@@ -40,8 +40,8 @@ class Region:
             values[~self._geometry.active(points)[:, self._columns]] = np.nan
         return values
 
-    def _with_values(self, points: Array, values: Array) -> Array:
-        points, same = points.copy(), np.isnan(values) | (values == self._quantities.values(points))
+    def _with_values(self, points: Array, before: Array, values: Array) -> Array:
+        points, same = points.copy(), np.isnan(values) | (values == before)
         points[:, self._columns] = np.where(same, points[:, self._columns], self._quantities.coordinates(values))
         return self._geometry.snap(points)
 
@@ -61,10 +61,8 @@ class Region:
             return points
         points = points.copy()
         for attempt in range(self._attempts):
-            broken = points[~kept]
-            points[~kept] = mended = self._with_values(
-                broken, repair(self._rules, self._values(broken), self._held, attempt)
-            )
+            values = self._values(broken := points[~kept])
+            points[~kept] = mended = self._with_values(broken, values, repair(self._rules, values, self._held, attempt))
             kept[~kept] = self.contains(mended)
             if kept.mean() >= ENOUGH:
                 break
@@ -88,7 +86,7 @@ class Region:
             return point
         limits = self._limits(values, self._firm)
         found = programs.nearest(np.clip(values, limits.lower, limits.upper)[0], self._quantities, limits)
-        return point if found is None else self._with_values(point, settle(self._rules, found[None], limits))
+        return point if found is None else self._with_values(point, values, settle(self._rules, found[None], limits))
 
     def conflict(self) -> list[str]:
         """Linear rules that no point keeps together, given what is held. None of them could be left out."""

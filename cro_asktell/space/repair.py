@@ -13,7 +13,7 @@ from .rules import Reading, Rules, tolerance
 # A strict or curved limit is aimed at from this far inside, as a share of the size of its numbers.
 MARGIN = 1e-6
 # What is rounded afterwards need only be solved to this share of a step.
-ROUGHNESS = 0.05
+ROUGHNESS = 0.3
 # Changing a label counts as a move over this share of a range.
 LABEL_DISTANCE = 0.3
 
@@ -61,7 +61,8 @@ def limits_of(rules: Rules, values: Array, reading: Reading, applied: Mask, held
         if rules.linear[test] or test in reading.slopes
     ]
     applied, bounds = applied[:, tests], bounds[:, tests]
-    rows = rules.weights[tests] * applied[:, :, None]
+    alike = applied.all() and not reading.slopes
+    rows = rules.weights[tests] * applied[: 1 if alike else None, :, None]
     for place, test in enumerate(tests):
         if test in reading.slopes:
             rows[:, place] = np.where(applied[:, place, None], reading.slopes[test], 0.0)

@@ -80,6 +80,7 @@ class Rules:
             if isinstance(test, Limit) and isinstance(test.formula, Linear):
                 self.weights[column, list(test.formula.weights)] = list(test.formula.weights.values())
                 self.constants[column], self.linear[column] = test.formula.constant, True
+        self._magnitudes, self._other_tests = np.abs(self.weights).T, np.flatnonzero(~self.linear).tolist()
         relations = [test.relation if isinstance(test, Limit) else "" for test in self.tests]
         self.equal, self.strict = (np.array([each == sign for each in relations], dtype=bool) for sign in ("==", "<"))
         self._if_absent = np.array([test.if_absent for test in self.tests], dtype=bool)
@@ -107,21 +108,26 @@ class Rules:
     def read(self, values: Array, leeway: float = 0.0) -> Reading:
         """With ``leeway``, a limit may be missed by that share of the size of its numbers."""
         missing = np.isnan(values)
-        known = np.where(missing, 0.0, values)
+        gaps = missing.any()
+        known = np.where(missing, 0.0, values) if gaps else values
         magnitudes, slopes, tables = np.abs(known) + self.quantities.grain, {}, {}
         with np.errstate(all="ignore"):
             excess = known @ self.weights.T + self.constants
-            sizes = magnitudes @ np.abs(self.weights).T + np.abs(self.constants)
-            for column in np.flatnonzero(~self.linear).tolist():
+            sizes = magnitudes @ self._magnitudes + np.abs(self.constants)
+            for column in self._other_tests:
                 if isinstance(test := self.tests[column], Limit):
                     excess[:, column], slopes[column], sizes[:, column] = evaluate(test.formula, known, magnitudes)
                 else:
                     tables[column] = test.passes[tuple(known[:, list(test.columns)].T.astype(int))]
             room = tolerance(sizes)
-            distance = np.where(self.equal, np.abs(excess), excess) - leeway * sizes
-            passed = np.where(self.strict, distance < -room, distance <= room) & np.isfinite(excess)
+            room = np.where(self.strict, -room - 1e-300, room)
+            passed = np.where(self.equal, np.abs(excess), excess) <= (room + leeway * sizes if leeway else room)
+        for column in slopes:
+            passed[:, column] &= np.isfinite(excess[:, column])
         for column, passes in tables.items():
             passed[:, column] = passes
+        if not gaps:
+            return Reading(excess, sizes, np.zeros_like(passed), passed, slopes)
         absent = missing @ self.mentions.T > 0
         return Reading(excess, sizes, absent, np.where(absent, self._if_absent, passed), slopes)
 
@@ -133,7 +139,7 @@ class Rules:
 
     def kept(self, values: Array, leeway: float = 0.0) -> Mask:
         passed = self.read(values, leeway).passed
-        kept = passed[:, list(self.required)].all(axis=1)
+        kept = (passed[:, list(self.required)] if self.branching else passed).all(axis=1)
         for clause in self.branching:
             kept &= self._holds(clause, passed)
         return np.asarray(kept)
