@@ -100,7 +100,7 @@ class Engine:
         point, in_space = self.space.encode(record.params)
         state = record.state if in_space or not self.space.is_remote(record.params) else "cancelled"
         self.archive.put(trial_id, point, state, self.ledger.loss(record), self.ledger.measured(record), record.limits)
-        if self._strays(record):
+        if record.breaks_rule and self._strays(record):
             self.archive.violations[trial_id] += 1
         if record.asked and self.space.pool is not None:  # a rounded candidate is used up all the same
             point, in_space = self.space.encode({**entries(record.params), **record.asked})
@@ -110,7 +110,7 @@ class Engine:
 
     def _strays(self, record: Record) -> bool:
         """The search learns from such a point, but must not try to better a result that it cannot reach."""
-        return record.breaks_rule and bool(self.space.rules.broken_by(record.params, LEEWAY))
+        return bool(self.space.rules.broken_by(record.params, LEEWAY))
 
     @contextmanager
     def all_or_nothing(self, *, fixing: bool = False) -> Iterator[None]:
@@ -198,7 +198,7 @@ class Engine:
             held = search.held_trials()
             *losses, loss = times_beaten(self.archive, [*held, trial_id]).tolist()
             search.rescore(dict(zip(held, losses, strict=True)))
-        return Outcome(trial_id, point, loss, record.violation + self._strays(record))
+        return Outcome(trial_id, point, loss, record.violation + (record.breaks_rule and self._strays(record)))
 
     def predict(self, params: Params) -> dict[str, tuple[float, float]]:
         if not self._modelled:

@@ -38,6 +38,9 @@ class Proposer:
 
     def propose(self, search: Reactor, trial_id: int, fixed: Given | None) -> tuple[Params, str]:
         """The parameters and their label. The search is told to expect the trial."""
+        if self._gate.is_open and not fixed and self._stock is None:  # the hot path
+            point, label = search.propose(trial_id, None) or self._last_resort(search, trial_id)
+            return self._space.decode(point), label
         if self._gate.all_taken:
             raise self._gate.exhausted()
         if self._stock is not None:
@@ -61,25 +64,24 @@ class Proposer:
 
     def _from_search(self, search: Reactor, trial_id: int) -> tuple[Array, str]:
         gate, geometry = self._gate, self._geometry
-        if gate.is_open and geometry.held is None:
-            proposal = search.propose(trial_id, None)
-        else:
-            most = gate.refusals + MOST_REFUSALS
+        most = gate.refusals + MOST_REFUSALS
 
-            def admits(point: Array) -> bool:
-                return gate.refusals < most and gate.admits(point)
+        def admits(point: Array) -> bool:
+            return gate.refusals < most and gate.admits(point)
 
-            if geometry.held is not None and self._is_catalysed(search) and not self._best_agrees():
-                # The step sizes around the best point would learn the wrong thing from results so far from it.
-                if (point := search.complete(geometry.held, admits)) is not None:
-                    search.expect(trial_id, ADDED)
-                proposal = None if point is None else (point, "completion")
-            else:
-                proposal = search.propose(trial_id, admits, self._mended if geometry.confined else None)
-        if proposal is None:
-            point = self._walk(search)
-            proposal = (gate.any_point(search.rng), "start") if point is None else (point, "walk")
-            search.expect(trial_id, "start")
+        if geometry.held is None or not self._is_catalysed(search) or self._best_agrees():
+            proposal = search.propose(trial_id, admits, self._mended if geometry.confined else None)
+            return proposal or self._last_resort(search, trial_id)
+        # The step sizes around the best point would learn the wrong thing from results so far from it.
+        if (point := search.complete(geometry.held, admits)) is None:
+            return self._last_resort(search, trial_id)
+        search.expect(trial_id, ADDED)
+        return point, "completion"
+
+    def _last_resort(self, search: Reactor, trial_id: int) -> tuple[Array, str]:
+        point = self._walk(search)
+        proposal = (self._gate.any_point(search.rng), "start") if point is None else (point, "walk")
+        search.expect(trial_id, "start")
         return proposal
 
     def _best_agrees(self) -> bool:

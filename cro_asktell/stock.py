@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .catalyst.archive import Rows
 from .space import Array, Geometry
 from .space.arrays import Mask
 from .space.pool import Pool
@@ -40,13 +41,13 @@ class Stock:
         return int(self._distances(point, free).argmin())
 
     def most_promising(self, rate: Callable[[Array], Array], best: Array, free: Mask, rng: np.random.Generator) -> int:
-        def around(point: Array) -> Array:
-            return np.argpartition(self._distances(point, free), NEIGHBOURS)[:NEIGHBOURS].astype(float)
+        def around(point: Array) -> Rows:
+            return np.argpartition(self._distances(point, free), NEIGHBOURS)[:NEIGHBOURS]
 
         rows = np.flatnonzero(free)
         if len(rows) > MOST_RATED:
-            rows = np.union1d(rng.choice(rows, MOST_RATED - NEIGHBOURS, replace=False), around(best)).astype(int)
+            rows = np.union1d(rng.choice(rows, MOST_RATED - NEIGHBOURS, replace=False), around(best))
             leads = rows[np.argsort(-rate(self._points[rows]), kind="stable")[:LEADS]]
-            rows = np.unique([around(point) for point in self._points[leads]]).astype(int)
+            rows = np.unique([around(point) for point in self._points[leads]])
         rows = rng.permutation(rows)  # ties must not go by the order of the list
         return int(rows[rate(self._points[rows]).argmax()])

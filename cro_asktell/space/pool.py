@@ -83,7 +83,8 @@ class Pool(Sequence["Params"]):
         fits = np.where(exists, np.isfinite(points), np.isnan(points)).all(axis=1)
         if not (fits.any() if drop_misfits else fits.all()):
             first = int(fits.argmin())
-            raise ValueError(f"pool[{first}] is not a point of the space: {_misfit(space, rows[first])}")
+            hint = ". Nor is any other candidate, so give a new pool" * drop_misfits
+            raise ValueError(f"pool[{first}] is not a point of the space: {_misfit(space, rows[first])}{hint}")
         self.dropped = int((~fits).sum())
         first_rows: dict[int, int] = {}
         for key, row in zip(keys_of(points[fits]), np.flatnonzero(fits).tolist(), strict=True):
@@ -110,6 +111,9 @@ class Pool(Sequence["Params"]):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and same(list(self), list(other))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return list, (list(self),)
 
     def __repr__(self) -> str:
         return f"<a pool of {len(self):,} candidates>"
