@@ -13,6 +13,7 @@ from .quantities import Quantities
 MOST_ITERATIONS = 60
 # A batch need not wait for its slowest rows: from this iteration on, this share of them is given up.
 PATIENT_ITERATIONS, STRAGGLERS = 4, 0.25
+# So many equalities get a first guess, of so many steps.
 MOST_WARMED, WARMING_STEPS = 4, 3
 # With more rows than this, a table of their products would be larger than what it saves.
 MOST_PAIRED = 50
@@ -100,9 +101,9 @@ def project(starts: Array, scales: Array, limits: Limits) -> Array:
             break
         if left < len(going):
             rows, kept = _of(rows, going), np.flatnonzero(going)
+            parts: list[Any] = [todo, offsets, room, lower, upper, ceiling, equal, damping, binding, residual, *now]
             todo, offsets, room, lower, upper, ceiling, equal, damping, binding, residual, *now = (
-                part.take(kept, axis=0)
-                for part in (todo, offsets, room, lower, upper, ceiling, equal, damping, binding, residual, *now)
+                part.take(kept, axis=0) for part in parts
             )
         multipliers, _, _, inside, dual = now
         if pairs is None:
