@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,6 +16,7 @@ from .algorithms.options import own_operators
 from .catalyst import COMPLETE, Archive
 from .catalyst.front import likely_choice, predict, promise
 from .chemistry import Outcome, Reactor
+from .errors import SpaceExhausted
 from .gate import Gate
 from .proposer import Proposer
 from .record import ADDED, Goals, Ledger, Record, Trial
@@ -24,6 +25,8 @@ from .space.space import entries
 
 # A told point that misses a rule by less than this share, as rounding does, may still lead the search.
 LEEWAY = 0.01
+# How many values are tried for a batch to share.
+MOST_SHARED_VALUES = 12
 
 
 @dataclass
@@ -34,6 +37,10 @@ class Settings:
     algorithm: str | Algorithm
     noisy: bool
     feasible: Callable[[Params], Any] | None
+
+
+def _values(trial: Trial, names: list[Any]) -> dict[Any, Any]:
+    return {name: value for name, value in entries(trial.params).items() if name in names} if names else {}
 
 
 class Engine:
@@ -118,13 +125,23 @@ class Engine:
         if not (self.may_fail or fixing):
             yield
             return
-        count, queue, go_back = len(self.ledger.records), list(self.queue), self.search.bookmark()
+        undo = self._undoer()
         try:
             yield
         except BaseException:
-            go_back()
-            self._build(self.ledger.records[:count], queue, self.search.dump())
+            undo()
             raise
+
+    def _undoer(self) -> Callable[[], None]:
+        """For the asks from now on."""
+        search, count, queue = self.search, len(self.ledger.records), list(self.queue)
+        go_back = search.bookmark()
+
+        def undo() -> None:
+            go_back()
+            self._build(self.ledger.records[:count], queue, search.dump())
+
+        return undo
 
     @property
     def remaining(self) -> float:
@@ -150,6 +167,30 @@ class Engine:
             search.spent = self.ledger.spent
             params, label = self._proposer.propose(search, trial_id, fixed)
         return self._put(trial_id, Record(params, None, "pending", label)).snapshot(trial_id)
+
+    def ask_many(self, count: int, fixed: dict[Any, Any], shared: list[Any]) -> list[Trial]:
+        """If the shared values leave too few points, others are tried, and the longest batch stands."""
+        if not shared:
+            return self._batch(count, fixed, shared, [])
+        undo, barred, lengths = self._undoer(), list[dict[Any, Any]](), []
+        for _ in range(MOST_SHARED_VALUES):
+            if len(trials := self._batch(count, fixed, shared, barred)) == count:
+                return trials
+            undo()
+            lengths.append(len(trials))
+            if not trials or trials[0].reaction == "enqueued" or not (values := _values(trials[-1], shared)):
+                break
+            barred.append(values)
+        return self._batch(count, fixed, shared, barred[: lengths.index(max(lengths))])
+
+    def _batch(self, count: int, fixed: dict[Any, Any], shared: list[Any], barred: list[dict[Any, Any]]) -> list[Trial]:
+        trials, self._gate.barred = list[Trial](), barred
+        with suppress(SpaceExhausted):
+            for _ in range(count):
+                trials.append(self.ask(fixed))
+                fixed = fixed | _values(trials[-1], shared)
+        self._gate.barred = ()
+        return trials
 
     def enqueue(self, given: dict[Any, Any]) -> None:
         self._proposer.check(given)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import cached_property
 from typing import Any
@@ -15,8 +15,10 @@ from .errors import SpaceExhausted
 from .rounding import Rounding
 from .space import Array, Params, Space
 from .space.arrays import Mask
+from .space.matching import same
 from .space.pool import keys_of
 from .space.rules import quoted
+from .space.space import entries
 from .walk import guesses
 
 # A predicate that refuses this many random points, and as many guesses, is taken to refuse all.
@@ -41,6 +43,8 @@ class Gate:
         self.rounding = Rounding(space, archive)
         # By the predicate, so far.
         self.refusals = 0
+        # Points that have all the values of one of these count as taken.
+        self.barred: Sequence[Mapping[Any, Any]] = ()
         self._taken: Counter[int] = Counter()
         self._keys: dict[int, int] = {}
         self._given: Mapping[Any, Any] = {}
@@ -84,6 +88,8 @@ class Gate:
         return not self.is_taken(params) and self.allows(params)
 
     def is_taken(self, params: Params) -> bool:
+        if self.barred and any(same({name: entries(params).get(name) for name in each}, each) for each in self.barred):
+            return True
         return self.unique and self._key(params) in self._taken
 
     def allows(self, params: Params) -> bool:
@@ -133,12 +139,8 @@ class Gate:
 
     def candidates(self, given: Mapping[Any, Any]) -> Mask:
         """The rows of the pool that are allowed and have these values. There is at least one."""
-        pool, allowed = self._space.pool, self._allowed_candidates
-        assert pool is not None
-        for name, value in given.items():
-            column, (coordinate, exact) = self._space.names.index(name), self._space.axis_of[name].encode(value)
-            allowed = allowed & exact & pool.exists[:, column] & (np.abs(pool.points[:, column] - coordinate) < 1e-9)
-        if not allowed.any():
+        assert self._space.pool is not None
+        if not (allowed := self._allowed_candidates & self._space.pool.having(given)).any():
             raise NothingAllowed(
                 f"the pool has no allowed candidate with {given}" if given else "no candidate of the pool is allowed"
             )
@@ -147,6 +149,8 @@ class Gate:
     def untaken(self, candidates: Mask) -> Mask:
         assert self._space.pool is not None
         free, row_of = candidates.copy(), self._space.pool.row_of
+        for values in self.barred:
+            free &= ~self._space.pool.having(values)
         if self.unique:
             free[[row_of[key] for key in self._taken if key in row_of]] = False
         return free
@@ -229,7 +233,8 @@ class Gate:
         having = f" with {self._given}" if self._given else ""
         geometry = self._space.geometry
         if broken := self._space.rules.broken_by(self.decode(geometry.canonical(geometry.sample(rng, 1))[0])):
-            raise NothingAllowed(f"found no point{having} that keeps {quoted(broken)} along with any others")
+            others = " along with the others" * (len(broken) < len(self._space.rules.texts))
+            raise NothingAllowed(f"found no point{having} that keeps {quoted(broken)}{others}")
         raise NothingAllowed(
             f"found no new point{having} for which feasible(params) is true; check the predicate, "
             "or narrow the space to where it can hold"

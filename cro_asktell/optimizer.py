@@ -15,14 +15,12 @@ import numpy as np
 from . import checks, storage
 from .algorithms import Algorithm, needs_budget, resolve
 from .engine import Engine, Settings
-from .errors import SpaceExhausted
 from .gate import NothingAllowed
 from .record import ADDED, VALUE, Direction, Goals, Objective, ObjectivesLike, Record, Trial, Trials, withdrawal
 from .rounding import roundings
 from .space import Dimension, Params, Space, SpaceLike
 from .space.matching import same
 from .space.rules import quoted
-from .space.space import entries
 from .storage import WorkingCopy
 from .storage.document import from_document, to_document
 
@@ -111,19 +109,12 @@ class Optimizer:
 
         They have the values in ``fixed``, and share one value, which the search chooses, of each name in ``same``.
         """
-        count, trials = checks.integer("n", n, 0), []
+        count = checks.integer("n", n, 0)
         with self._copy.lock:
             engine = self._engine
             given, shared = engine.space.accept_fixed(fixed), engine.space.accept_names("same", same)
             with engine.all_or_nothing(fixing=bool(given or shared)):
-                for _ in range(count):
-                    try:
-                        trials.append(engine.ask(given))
-                    except SpaceExhausted:
-                        break
-                    if shared:
-                        given |= {name: value for name, value in entries(trials[-1].params).items() if name in shared}
-        return trials
+                return engine.ask_many(count, given, shared)
 
     def tell(
         self,

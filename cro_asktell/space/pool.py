@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from .. import checks
-from .arrays import Array
+from .arrays import Array, Mask
 from .axes import Axis
 from .matching import same
 
@@ -93,6 +93,13 @@ class Pool(Sequence["Params"]):
         self.row_of = dict(zip(first_rows, range(len(kept)), strict=True))
         self.columns = [[values[row] for row in kept] for values, _ in read]
         self.exists, self.points = exists[kept], space.geometry.fill(points[kept])
+
+    def having(self, given: Mapping[Any, Any]) -> Mask:
+        rows = np.ones(len(self), dtype=bool)
+        for name, value in given.items():
+            column, (coordinate, exact) = self._space.names.index(name), self._space.axis_of[name].encode(value)
+            rows &= exact & self.exists[:, column] & (np.abs(self.points[:, column] - coordinate) < 1e-9)
+        return rows
 
     def __len__(self) -> int:
         return len(self.points)

@@ -56,6 +56,16 @@ def test_a_slice_runs_out_before_the_space_does():
     assert optimizer.__getstate__() == before and optimizer.ask()
 
 
+@pytest.mark.parametrize("pooled", [False, True])
+def test_a_shared_value_that_cannot_fill_the_plate_gives_way(pooled):
+    space = {"t": cro.Int(0, 4), "n": cro.Int(0, 4)}
+    points = [{"t": t, "n": n} for t in range(5) for n in range(t + 1)]
+    optimizer = cro.Optimizer(space, seed=0, **({"pool": points} if pooled else {"rules": ["n <= t"]}))
+    plates = [optimizer.ask_many(5, same=["t"]) for _ in range(6)]
+    assert [[trial.params["t"] for trial in plate] for plate in plates] == [[t] * (t + 1) for t in range(4, -2, -1)]
+    assert [trial for plate in plates for trial in plate] == optimizer.trials
+
+
 def test_a_fixed_conditional_parameter_exists():
     space = {"k": cro.Choice(["p", "q", "r"]), "n": cro.Int(0, 9, when={"k": ["p", "q"]})}
     trials = cro.Optimizer(space, seed=0).ask_many(5, fixed={"n": 4})
