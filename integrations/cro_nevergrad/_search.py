@@ -12,7 +12,7 @@ import cro_asktell as cro
 
 from ._arrays import Array
 from ._objectives import objectives
-from ._prior import PROBES, Trust, revised
+from ._prior import NEAR, PROBES, Trust, distance, revised
 from ._translation import Params, Path, Translation, options_are_constrained
 
 STATE_VERSION = 2
@@ -129,7 +129,10 @@ class Search:
         priors = self._translation.priors
         if not priors or not (self._trust or self._probing) or (best := self.core.best) is None:
             return
-        probed = self._probing and len(self._results()) > PROBES
+        waiting = (self._translation.columns(params) for _, params, _ in self._open.values())
+        probed = self._probing and self._initial is None and len(self._results()) > PROBES
+        # The start may be the slowest of several workers' candidates.
+        probed = probed and all(distance(priors, point, Trust.ALL) > NEAR for point in waiting)
         self._probing &= not probed
         self._trust = revised(Trust(self._trust), priors, self._translation.columns(best.params), probed=probed).value
 

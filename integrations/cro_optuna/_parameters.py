@@ -36,10 +36,11 @@ class Parameter:
         # When the latest changes came, counted in trials that had the parameter.
         self._changes: deque[int] = deque(maxlen=_RAPID_CHANGES)
         self._patience, self._widenings, self._returns = _FIRST_PATIENCE, 0, 0
+        self._has_varied = False
 
     @property
     def is_lasting(self) -> bool:
-        return not self.relative and self._streak >= _LASTING
+        return not self._has_varied and self._streak >= _LASTING
 
     def observe(self, key: str, record: Record) -> None:
         """Call once for each trial that has the parameter."""
@@ -56,6 +57,7 @@ class Parameter:
         elif not self.relative and asked != self.range:
             self.relative = self._varies(key, record)
             self.range = self.range if self.relative else asked
+            self._has_varied |= self.relative
         elif self.relative and self._streak >= self._patience:
             # Doubling bounds how often a range that only seems to have settled can restart the search.
             self._patience *= 2

@@ -76,3 +76,12 @@ def test_a_dump_resumes_exactly_before_and_after_the_probes(steps):
     optimizer = seeded(p.Array(init=TRUTH + 0.5).set_bounds(-100, 100), 30, algorithm=QUICK)
     run(optimizer, misfit, steps)
     assert np.array_equal(run(pickle.loads(pickle.dumps(optimizer)), misfit, 8), run(optimizer, misfit, 8))
+
+
+def test_the_probes_wait_for_a_slow_start():
+    optimizer = seeded(p.Array(init=TRUTH + 0.5).set_bounds(-100, 100), 30, 2, algorithm=QUICK)
+    start = optimizer.ask()
+    run(optimizer, misfit, 7)
+    optimizer.tell(start, misfit(start.value))
+    optimizer.ask()
+    assert first_axis(optimizer) == cro.Normal(1.8, 1, low=-100, high=100)
