@@ -1,11 +1,12 @@
-"""All that is read of the private side of Nevergrad's parameters: four attributes and one module.
+"""All that is read of the private side of Nevergrad: four attributes, one module and one function.
 
 An Array, Scalar or Log is an inner array under a stack of layers, and only the layers say where its bounds are.
-``_verification`` tests what is made of them, so any call here may raise.
+``_verification`` tests what is made of them, so the calls that read them may raise.
 """
 
 from typing import Any, Literal, NamedTuple
 
+from nevergrad.optimization import base
 from nevergrad.parametrization import transforms
 
 
@@ -44,3 +45,9 @@ def set_inner_array(data: Any, array: Any) -> None:
 def is_ordered(transition_choice: Any) -> bool:
     """Should the attribute go, the options are searched without their order, which is slower but not wrong."""
     return getattr(transition_choice, "_ref", False) is None
+
+
+def repaired(candidate: Any, budget: int) -> Any:
+    """By Nevergrad's solver, which follows the slope of the cheap constraints. The result may still break them."""
+    solver = getattr(base, "_constraint_solver", None)
+    return candidate if solver is None else solver(candidate, budget)

@@ -6,18 +6,19 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import nevergrad as ng
-from nevergrad.optimization.base import _constraint_solver
 
 import cro_asktell as cro
 
 from ._arrays import Array
 from ._objectives import objectives
 from ._prior import NEAR, PROBES, Trust, distance, revised
+from ._private import repaired
 from ._translation import Params, Path, Translation, options_are_constrained
 
 STATE_VERSION = 2
-# Distinct points that the cheap constraints may refuse in one ask, before Nevergrad's solver repairs one.
-MOST_REFUSALS = 1000
+# Distinct points that the cheap constraints may refuse in one ask, before Nevergrad's solver repairs one. It leaves
+# the core room for its guesses at a thin region, and for a walk inside one.
+MOST_REFUSALS = 3000
 REPAIR_BUDGET = 500
 # A candidate counts as lost after this many rounds of tell and ask for each worker. A late tell still counts.
 PATIENCE = 100
@@ -27,6 +28,10 @@ FOCUS_GROWTH = 1.5
 
 # A point, its losses or ``None`` for a failure, and its constraints.
 Result: TypeAlias = tuple[Params, list[float] | None, Any]
+
+
+class _Refused(Exception):
+    """Ends an ask of the core, which undoes it."""
 
 
 class Search:
@@ -53,9 +58,10 @@ class Search:
         self._repeats = 0
         # Whether the latest proposal breaks the cheap constraints, for want of one that meets them.
         self.gave_up = False
-        # Both last for one proposal.
+        # These last for one proposal.
         self._refused: dict[tuple[Any, ...], Params] = {}
         self._scratch: ng.p.Parameter | None = None
+        self._checking = False
         self._restart([])
 
     @cached_property
@@ -146,30 +152,39 @@ class Search:
             self._exhausted = True
             return self._repeat()
         finally:
-            self._refused, self._scratch = {}, None
+            self._refused, self._scratch, self._checking = {}, None, False
 
     def _start(self) -> ng.p.Parameter | None:
         candidate, initial, self._initial = self._translation.initial(), self._initial, None
         if not candidate.satisfies_constraints():
             return None
         # The core may begin at the centre, which is often the initial value but for rounding.
-        trial = self.core.ask()
+        if (trial := self._ask()) is None:
+            return candidate
         if self._translation.same(trial.params, initial):
             self._open[candidate.uid] = trial.id, trial.params, self._round
         else:
             self.core.cancel(trial)
         return candidate
 
+    def _ask(self) -> cro.Trial | None:
+        """``None`` if the core finds no new point that meets the cheap constraints."""
+        try:
+            return self.core.ask()
+        except _Refused:
+            return None
+        except ValueError as error:
+            if self._checking or not self._refused or isinstance(error, cro.SpaceExhausted):
+                raise
+            return None
+
     def _new_candidate(self) -> ng.p.Parameter:
-        trial = self.core.ask()
-        if len(self._refused) >= MOST_REFUSALS:
-            self.core.cancel(trial)
+        if (trial := self._ask()) is None:
             favourite = self._translation.candidate(next(iter(self._refused.values())))
-            repaired = _constraint_solver(favourite, REPAIR_BUDGET)
-            if repaired.satisfies_constraints():
-                return repaired
+            if (candidate := repaired(favourite, REPAIR_BUDGET)).satisfies_constraints():
+                return candidate
             self.gave_up = self.core.best is None
-            return repaired if self.gave_up else self._repeat()
+            return candidate if self.gave_up else self._repeat()
         candidate = self._translation.candidate(trial.params)
         self._open[candidate.uid] = trial.id, trial.params, self._round
         return candidate
@@ -184,18 +199,20 @@ class Search:
         return self._translation.initial()
 
     def _admits(self, params: Params) -> bool:
-        """The cheap constraints, as the core's predicate. It gives in once they have refused too much."""
+        """The cheap constraints, as the core's predicate."""
         if len(self._refused) >= MOST_REFUSALS:
-            return True
+            raise _Refused
         key = tuple(params.items() if isinstance(params, dict) else params)
         if key in self._refused:
             return False
         # Copying a parametrization costs far more than checking it.
         self._scratch = self._translation.candidate(params, self._scratch)
-        if self._scratch.satisfies_constraints():
-            return True
-        self._refused[key] = params
-        return False
+        self._checking = True  # so that a constraint's own error is not taken for the core's
+        allowed = bool(self._scratch.satisfies_constraints())
+        self._checking = False
+        if not allowed:
+            self._refused[key] = params
+        return allowed
 
     def allows(self, candidate: ng.p.Parameter) -> bool:
         """Whether it meets the cheap constraints. One that is open has passed them already."""
@@ -257,7 +274,7 @@ def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
     """Its core knew several losses only as one number. The losses themselves were kept beside it."""
     state |= {"_reference": None, "_weights": None, "_front": [], "_next_focus": FIRST_FOCUS, "_spent_before": 0}
     state |= {"_setup": (*state["_setup"], None, Trust.NONE.value), "_count": 1, "_inherited": None}
-    state |= {"_opaque": [], "_trust": Trust.NONE.value, "_probing": False}
+    state |= {"_opaque": [], "_trust": Trust.NONE.value, "_probing": False, "_checking": False}
     if kept := state.pop("_tradeoffs"):
         losses = [each.tolist() for each in kept["losses"]]
         failures = [(trial.params, None, None) for trial in state["core"].trials if trial.state == "failed"]

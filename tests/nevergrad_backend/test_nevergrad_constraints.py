@@ -1,3 +1,4 @@
+import itertools
 import math
 import warnings
 
@@ -62,11 +63,27 @@ def test_a_region_too_thin_to_hit_is_found_by_repair(monkeypatch):
     assert not core(optimizer).pending
 
 
-def test_a_constraint_that_nothing_meets_gives_nevergrads_warning():
-    optimizer = constrained(2, lambda x: False, 3, algorithm=QUICK)
+@pytest.mark.parametrize("as_bool", [False, True])
+def test_a_thin_region_is_searched_without_a_repeat(as_bool):
+    def slack(x):
+        margin = 0.01 - abs(float(x.sum()) - 1)
+        return margin >= 0 if as_bool else margin
+
+    def loss(x):
+        return float(((x - np.arange(6) / 15) ** 2).sum())
+
+    values = run(constrained(ng.p.Array(shape=(6,), lower=0, upper=1), slack, 25), loss, 25)
+    assert all(abs(x.sum() - 1) <= 0.01 for x in values)
+    assert len({x.tobytes() for x in values}) == 25
+    assert min(map(loss, values)) < 0.01  # a random point of the region has 0.2
+
+
+@pytest.mark.parametrize("make", [lambda: 2, lambda: ng.p.Choice(3)], ids=["open", "finite"])
+def test_a_constraint_that_nothing_meets_gives_nevergrads_warning(make):
+    optimizer = constrained(make(), lambda x: False, 3, algorithm=QUICK)
     with pytest.warns(FailedConstraintWarning):
         run(optimizer, sphere, 1)
-    assert {trial.state for trial in core(optimizer).trials} == {"cancelled"}
+    assert not core(optimizer).trials
 
 
 def test_a_constrained_finite_space_is_covered_and_then_repeats():
@@ -89,12 +106,18 @@ def test_an_option_with_its_own_constraint_does_not_bar_the_others():
     assert None in values and all(x is None or x > 0.5 for x in values)
 
 
-def test_a_constraint_that_raises_loses_nothing():
-    broken = []
-    optimizer = constrained(2, lambda x: bool(1 / (not broken)), 10, algorithm=QUICK)
+@pytest.mark.parametrize("error", [ZeroDivisionError, ValueError])
+def test_a_constraint_that_raises_loses_nothing(error):
+    def constraint(x):
+        if broken and next(calls):
+            raise error
+        return not broken
+
+    broken, calls = [], itertools.count()
+    optimizer = constrained(2, constraint, 10, algorithm=QUICK)
     run(optimizer, sphere, 3)
     broken.append(True)
-    with pytest.raises(ZeroDivisionError):
+    with pytest.raises(error):
         optimizer.ask()
     broken.clear()
     run(optimizer, sphere, 3)
