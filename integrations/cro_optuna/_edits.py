@@ -1,5 +1,7 @@
 """Parameters that the user has dropped, added, renamed or fixed, and the trials that this has outdated."""
 
+import math
+import statistics
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,6 +9,7 @@ from typing import NamedTuple
 from ._conditions import Condition, holds
 from ._ranges import Range
 from ._records import Record
+from ._results import Results
 
 # A parameter that is missing from this many trials in a row, for no reason that is known, has been dropped.
 _ABSENCE = 3
@@ -61,6 +64,8 @@ class Edits:
             each.range, each.value, each.missed = record.ranges[name], value, 0
             each.present += 1
         for name, each in self._of.items():
+            if name not in conditions and each.patience == _ABSENCE:  # it comes and goes, so it was not simply added
+                each.since = None
             if name not in record.values and holds(conditions.get(name, {}), record.values):
                 if each.since is not None and record.number < each.since:  # begun before the edit, finished after
                     continue
@@ -109,7 +114,27 @@ class Edits:
         )
 
 
-def outdated(records: Iterable[Record], settled: Settled, conditions: Mapping[str, Condition]) -> frozenset[int]:
+def outdated(
+    records: Collection[Record],
+    settled: Settled,
+    conditions: Mapping[str, Condition],
+    renamed: Mapping[str, str],
+    results: Results,
+) -> frozenset[int]:
+    """A new name outdates nothing. But it may stand for another thing, and then the old results are not reached."""
+    old = _from_before(records, settled, conditions)
+    if renamed and old:
+        losses = {record.number: results.losses(record)[0] for record in records}
+        before = [loss for number, loss in losses.items() if number in old and not math.isnan(loss)]
+        usual = statistics.median(before or [math.nan])
+        if any(loss <= usual for number, loss in losses.items() if number not in old):
+            dropped = tuple(name for name in settled.dropped if name not in renamed.values())
+            added = tuple(entry for entry in settled.added if entry[0] not in renamed)
+            return _from_before(records, Settled(dropped, added, settled.fixed), conditions)
+    return old
+
+
+def _from_before(records: Iterable[Record], settled: Settled, conditions: Mapping[str, Condition]) -> frozenset[int]:
     def is_outdated(record: Record) -> bool:
         values = record.values
         lacks = (name for name, since in settled.added if name not in values and record.number < since)

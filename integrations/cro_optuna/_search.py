@@ -221,8 +221,8 @@ class Search:
             self._edits.hurry()
         settled = self._edits.settled({name for name, axis in layout.axes.items() if axis.range.size == 1})
         if settled != self._settled:
-            self._settled = settled
-            self._outdated = outdated(self._reader.records.values(), settled, self._conditions.of)
+            self._settled, records = settled, self._reader.records.values()
+            self._outdated = outdated(records, settled, self._conditions.of, layout.renamed, self._results)
 
     def _update_mirror(self, number: int) -> Mirror | None:
         """``None`` while the objective has dropped every parameter that it had."""

@@ -83,7 +83,15 @@ def test_a_renamed_parameter_keeps_its_history(optimizers):
     assert [trial.params["why"] for trial in optimizers[-1].trials[:20]] == [t.params["y"] for t in study.trials[:20]]
     study.optimize(renamed, n_trials=18)
     assert list(optimizers[-1].space) == ["x", "why"]
+    assert len(optimizers[-1].trials) == 40
     assert statistics.median(trial.value for trial in study.trials[21:]) < 0.1
+
+
+def test_another_parameter_with_the_same_range_is_not_taken_for_a_new_name(optimizers):
+    study = new_study(algorithm=FAST)
+    study.optimize(bowl, n_trials=20)
+    study.optimize(lambda trial: 200 + trial.suggest_float("x", -5, 5) + trial.suggest_float("other", -5, 5), 12)
+    assert len(optimizers[-1].trials) == 12
 
 
 @pytest.mark.parametrize("pickled", [False, True])
