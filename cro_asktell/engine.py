@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -17,6 +17,7 @@ from .catalyst import COMPLETE, Archive
 from .catalyst.front import likely_choice, predict, promise
 from .chemistry import Outcome, Reactor
 from .curves import Curves
+from .errors import SpaceExhausted
 from .gate import Gate
 from .proposer import Proposer
 from .record import ADDED, Goals, Ledger, Record, Trial
@@ -26,6 +27,8 @@ from .space.space import entries
 
 # A told point that misses a rule by less than this share, as rounding does, may still lead the search.
 LEEWAY = 0.01
+# How many values are tried for a batch to share.
+MOST_SHARED_VALUES = 12
 
 
 @dataclass
@@ -37,6 +40,10 @@ class Settings:
     noisy: bool
     feasible: Callable[[Params], Any] | None
     steps: int | None
+
+
+def _values(trial: Trial, names: list[Any]) -> dict[Any, Any]:
+    return {name: value for name, value in entries(trial.params).items() if name in names} if names else {}
 
 
 class Engine:
@@ -114,7 +121,7 @@ class Engine:
         point, in_space = self.space.encode(record.params)
         state = record.state if in_space or not self.space.is_remote(record.params) else "cancelled"
         self.archive.put(trial_id, point, state, self.ledger.loss(record), self.ledger.measured(record), record.limits)
-        if self._strays(record):
+        if record.breaks_rule and self._strays(record):
             self.archive.violations[trial_id] += 1
         if record.asked and self.space.pool is not None:  # a rounded candidate is used up all the same
             point, in_space = self.space.encode({**entries(record.params), **record.asked})
@@ -124,7 +131,7 @@ class Engine:
 
     def _strays(self, record: Record) -> bool:
         """The search learns from such a point, but must not try to better a result that it cannot reach."""
-        return record.breaks_rule and bool(self.space.rules.broken_by(record.params, LEEWAY))
+        return bool(self.space.rules.broken_by(record.params, LEEWAY))
 
     @contextmanager
     def all_or_nothing(self, *, fixing: bool = False) -> Iterator[None]:
@@ -132,13 +139,23 @@ class Engine:
         if not (self.may_fail or fixing):
             yield
             return
-        count, queue, go_back = len(self.ledger.records), list(self.queue), self.search.bookmark()
+        undo = self._undoer()
         try:
             yield
         except BaseException:
-            go_back()
-            self._build(self.ledger.records[:count], queue, self.search.dump())
+            undo()
             raise
+
+    def _undoer(self) -> Callable[[], None]:
+        """For the asks from now on."""
+        search, count, queue = self.search, len(self.ledger.records), list(self.queue)
+        go_back = search.bookmark()
+
+        def undo() -> None:
+            go_back()
+            self._build(self.ledger.records[:count], queue, search.dump())
+
+        return undo
 
     @property
     def remaining(self) -> float:
@@ -184,6 +201,30 @@ class Engine:
         if self._curves is None or not self._catalysed:
             return None
         return self._curves.advice(self.ledger.records[trial_id])
+
+    def ask_many(self, count: int, fixed: dict[Any, Any], shared: list[Any]) -> list[Trial]:
+        """If the shared values leave too few points, others are tried, and the longest batch stands."""
+        if not shared:
+            return self._batch(count, fixed, shared, [])
+        undo, barred, lengths = self._undoer(), list[dict[Any, Any]](), []
+        for _ in range(MOST_SHARED_VALUES):
+            if len(trials := self._batch(count, fixed, shared, barred)) == count:
+                return trials
+            undo()
+            lengths.append(len(trials))
+            if not trials or trials[0].reaction == "enqueued" or not (values := _values(trials[-1], shared)):
+                break
+            barred.append(values)
+        return self._batch(count, fixed, shared, barred[: lengths.index(max(lengths))])
+
+    def _batch(self, count: int, fixed: dict[Any, Any], shared: list[Any], barred: list[dict[Any, Any]]) -> list[Trial]:
+        trials, self._gate.barred = list[Trial](), barred
+        with suppress(SpaceExhausted):
+            for _ in range(count):
+                trials.append(self.ask(fixed))
+                fixed = fixed | _values(trials[-1], shared)
+        self._gate.barred = ()
+        return trials
 
     def enqueue(self, given: dict[Any, Any]) -> None:
         self._proposer.check(given)
@@ -235,7 +276,7 @@ class Engine:
             held = search.held_trials()
             *losses, loss = times_beaten(self.archive, [*held, trial_id]).tolist()
             search.rescore(dict(zip(held, losses, strict=True)))
-        return Outcome(trial_id, point, loss, record.violation + self._strays(record))
+        return Outcome(trial_id, point, loss, record.violation + (record.breaks_rule and self._strays(record)))
 
     def predict(self, params: Params) -> dict[str, tuple[float, float]]:
         if not self._modelled:

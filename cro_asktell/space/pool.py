@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from .. import checks
-from .arrays import Array
+from .arrays import Array, Mask
 from .axes import Axis
 from .matching import same
 
@@ -83,7 +83,8 @@ class Pool(Sequence["Params"]):
         fits = np.where(exists, np.isfinite(points), np.isnan(points)).all(axis=1)
         if not (fits.any() if drop_misfits else fits.all()):
             first = int(fits.argmin())
-            raise ValueError(f"pool[{first}] is not a point of the space: {_misfit(space, rows[first])}")
+            hint = ". Nor is any other candidate, so give a new pool" * drop_misfits
+            raise ValueError(f"pool[{first}] is not a point of the space: {_misfit(space, rows[first])}{hint}")
         self.dropped = int((~fits).sum())
         first_rows: dict[int, int] = {}
         for key, row in zip(keys_of(points[fits]), np.flatnonzero(fits).tolist(), strict=True):
@@ -92,6 +93,13 @@ class Pool(Sequence["Params"]):
         self.row_of = dict(zip(first_rows, range(len(kept)), strict=True))
         self.columns = [[values[row] for row in kept] for values, _ in read]
         self.exists, self.points = exists[kept], space.geometry.fill(points[kept])
+
+    def having(self, given: Mapping[Any, Any]) -> Mask:
+        rows = np.ones(len(self), dtype=bool)
+        for name, value in given.items():
+            column, (coordinate, exact) = self._space.names.index(name), self._space.axis_of[name].encode(value)
+            rows &= exact & self.exists[:, column] & (np.abs(self.points[:, column] - coordinate) < 1e-9)
+        return rows
 
     def __len__(self) -> int:
         return len(self.points)
@@ -110,6 +118,9 @@ class Pool(Sequence["Params"]):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and same(list(self), list(other))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return list, (list(self),)
 
     def __repr__(self) -> str:
         return f"<a pool of {len(self):,} candidates>"
