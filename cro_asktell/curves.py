@@ -47,8 +47,12 @@ class Curves:
     def _point(self, record: Record) -> Array:
         return self._space.geometry.fill(self._space.encode(record.params)[0])
 
+    def is_failure(self, record: Record) -> bool:
+        """A trial that was stopped on NaN, or on infinity, has no value to forecast."""
+        return record.state == "stopped" and record.curve is not None and has_blown_up(record.curve, self._sign)
+
     def note(self, trial_id: int, record: Record) -> None:
-        if record.state in ("complete", "stopped"):
+        if record.state in ("complete", "stopped") and not self.is_failure(record):
             loss, curve = self._ledger.loss(record), record.curve
             end = (self._steps, loss) if record.state == "complete" else None
             losses = np.empty(0) if curve is None else at_rungs(curve, self._sign, self._rungs, end)
@@ -79,17 +83,10 @@ class Curves:
         with single_thread():
             mean, deviation, _ = forecast.final(forecast.points[rows], forecast.levels[rows])
         ids = np.array(list(self._past))[rows].tolist()
-        blown = [has_blown_up(curve, self._sign) for curve in map(self._curve, ids)]
-        mean, deviation = np.where(blown, np.nanmax(forecast.levels), mean), np.where(blown, 0.0, deviation)
         if best is not None:
             mean = np.maximum(mean, forecast.levels[best, -1] + BEHIND_THE_BEST)
         low, middle, high = (forecast.losses(mean + side * deviation) for side in (-1, 0, 1))
         return dict(zip(ids, zip(middle.tolist(), (high / 2 - low / 2).tolist(), strict=True), strict=True))
-
-    def _curve(self, trial_id: int) -> Curve:
-        curve = self._ledger.records[trial_id].curve
-        assert curve is not None
-        return curve
 
     @cached_property
     def _rule(self) -> StoppingRule | None:

@@ -120,6 +120,8 @@ class Engine:
     def _model(self, trial_id: int, record: Record) -> None:
         point, in_space = self.space.encode(record.params)
         state = record.state if in_space or not self.space.is_remote(record.params) else "cancelled"
+        if state == "stopped" and self._curves is not None and self._curves.is_failure(record):
+            state = "failed"
         self.archive.put(trial_id, point, state, self.ledger.loss(record), self.ledger.measured(record), record.limits)
         if record.breaks_rule and self._strays(record):
             self.archive.violations[trial_id] += 1
@@ -271,7 +273,7 @@ class Engine:
             point = self.space.geometry.fill(self.space.encode(record.params)[0])
         loss = self.ledger.loss(record)
         if record.state == "stopped" and self._curves is not None:
-            loss = self._curves.endings[trial_id][0]
+            loss = self._curves.endings.get(trial_id, (math.nan,))[0]
         elif self.settings.goals.several and record.value is not None:
             held = search.held_trials()
             *losses, loss = times_beaten(self.archive, [*held, trial_id]).tolist()

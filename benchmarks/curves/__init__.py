@@ -1,0 +1,1 @@
+"""The comparison for stopping early."""
