@@ -6,7 +6,6 @@ showed up to a rung, so leaving it out of the later regressions does not bias th
 """
 
 import math
-import os
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -18,19 +17,19 @@ from .algebra import whitener
 from .kernel import squared_distances, typical_length
 from .values import Scale
 
-K = eval("dict(%s)" % os.environ.get("K", ""))
 MOST_RUNGS, LEAST_RUNG_RATIO = 14, 1.4
 # Each regression takes the latest trials that passed its rung, up to this many.
 MOST_TRIALS = 80
 # Levels are logarithmic above this share of the typical loss, so that the good curves are told apart.
-KNEE = K.get("knee", 0.3)
+KNEE = 0.3
 # Normal priors on a regression's weights: of one, of the level, and of its last change. A curve is expected to go on.
-WEIGHT_MEANS, WEIGHT_SPREADS = np.array([0.0, 1.0, K.get("c", 0.3)]), np.array([1.0, K.get("bs", 0.3), 0.4])
-# What is left is noise, and a smooth function of the parameters with this many times its variance.
-SMOOTH_SHARE = K.get("sm", 1.0)
+WEIGHT_MEANS, WEIGHT_SPREADS = np.array([0.0, 1.0, 0.3]), np.array([1.0, 0.3, 0.4])
+# What is left is noise, and a function of the parameters with this many times its variance, and this many times
+# the wide catalyst's usual length.
+SMOOTH_SHARE, SMOOTH_LENGTH = 1.0, 1.5
 # The noise's deviation is averaged over these values, under a log-normal prior.
-DEVIATIONS = np.geomspace(0.003, 3, 19)
-_LOG_PRIOR = -((np.log(DEVIATIONS / K.get("dv", 0.15)) / 1.2) ** 2) / 2
+DEVIATIONS, USUAL_DEVIATION = np.geomspace(0.003, 3, 19), 0.15
+_LOG_PRIOR = -((np.log(DEVIATIONS / USUAL_DEVIATION) / 1.2) ** 2) / 2
 # Stands in for infinity, between which and a number nothing can be interpolated.
 _HUGE = 1e300
 
@@ -103,7 +102,7 @@ class Forecast:
     def __init__(self, geometry: Geometry, steps: int, past: Sequence[Past]) -> None:
         """``past`` is not empty."""
         self.rungs, self._unordered = rungs(steps), geometry.choice
-        self._lengths = np.full(geometry.size, K.get("ln", 1.5) * typical_length(len(geometry.movable)))
+        self._lengths = np.full(geometry.size, SMOOTH_LENGTH * typical_length(len(geometry.movable)))
         losses = np.full((len(past), len(self.rungs) + 1), np.nan)
         for row, trial in zip(losses, past, strict=True):
             row[: len(trial.losses)], row[-1] = trial.losses, trial.loss

@@ -23,6 +23,8 @@ CROWDED_DISTANCE, MOST_CROWDED = 0.02, 8
 MOST_CONSTRAINTS = 4
 # The noise that makes a model ignore a row, such as the constraints of a stopped trial.
 UNMEASURED = 1e4
+# The share of a forecast's variance that counts as noise. The rest is an error that all forecasts have in common.
+DOUBT_SHARE = 0.5
 # The kernel is tuned again when this share of the results in the model is new.
 STALE_SHARE = 0.06
 
@@ -127,11 +129,8 @@ class Frame:
             self.archive.losses[self.rows],
             [self.archive.doubts.get(row, 0.0) for row in self.rows.tolist()],
         )
-        import os
-
-        KK = eval("dict(%s)" % os.environ.get("K", ""))
         return np.asarray(
-            KK.get("dd", 1) * ((warp(losses + doubts) - warp(losses - doubts)) / 2) ** 2 / max(targets.var(), 1e-12)
+            DOUBT_SHARE * ((warp(losses + doubts) - warp(losses - doubts)) / 2) ** 2 / max(targets.var(), 1e-12)
         )
 
     def log_chance_of_use(self, points: Array) -> Array:

@@ -1,5 +1,6 @@
 """When the steps that a trial still needs would be better spent on new trials."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -11,17 +12,19 @@ from .acquisition import log_expected_improvement
 from .forecast import Forecast, K, Past, at_rungs
 
 # So many curves are seen to their end before any is stopped.
-FIRST_CURVES = K.get("first", 4)
+FIRST_CURVES = 4
 # Starting a trial has costs of its own, so each runs at least this share of the steps.
-EARLIEST = K.get("early", 0.07)
+EARLIEST = 0.1
 # New trials are expected to fare like this many of the latest, and the best one.
-RECENT = K.get("rec", 12)
+RECENT = 12
 # The chain takes its errors as independent, and they are not.
-DOUBT = K.get("dbt", 1.3)
+DOUBT = 1.3
 # A trial is stopped below this share of the rate at which new ones gain, since its end would also teach more.
-PATIENCE = K.get("pat", 0.3)
+PATIENCE = 0.3
+# Of that share, this much is left after stopped trials have used a full run's steps since the last complete one.
+PATIENCE_LEFT = 0.3
 # And only if at least this share of a difference between curves at its rung is expected to last.
-LEAST_LASTING = K.get("last", 0.2)
+LEAST_LASTING = 0.2
 
 
 class StoppingRule:
@@ -34,6 +37,9 @@ class StoppingRule:
         with_curves = [row for row, trial in enumerate(past) if len(trial.losses)]
         self._rows = sorted({*with_curves[-RECENT:], *({best} & set(with_curves))})
         self._cost = float(np.mean([past[row].steps for row in self._rows]))
+        # Only trials that run on can mend a forecast that is too gloomy, so a long row of stops makes the next harder.
+        stopped = itertools.takewhile(lambda trial: math.isnan(trial.loss), reversed(past))
+        self._patience = PATIENCE * PATIENCE_LEFT ** (sum(trial.steps for trial in stopped) / steps)
         self._rates: dict[int, float] = {}
 
     def _gains(self, points: Array, levels: Array) -> tuple[Array, Array]:
@@ -54,7 +60,7 @@ class StoppingRule:
         levels = self._forecast.level(at_rungs(curve, self._sign, self._forecast.rungs))
         gain, lasting = (float(each[0]) for each in self._gains(point[None], levels[None]))
         rate = gain / (self._steps - curve.last_step)
-        return bool(abs(lasting) >= LEAST_LASTING and rate < PATIENCE * self._rate_of_new_trials(len(levels)))
+        return bool(abs(lasting) >= LEAST_LASTING and rate < self._patience * self._rate_of_new_trials(len(levels)))
 
 
 def has_blown_up(curve: Curve, sign: float) -> bool:

@@ -9,6 +9,7 @@ from ..space import Array
 _RESOLUTION = 2.0**-24
 # How far above the typical value an outlier may lie.
 _CEILING = 1e12
+_LARGEST_HALF = 8e307
 # Where a ``Warp`` sets in, in typical values. Noise is alike at all values, which a warp would undo.
 KNEE, NOISY_KNEE = 1.3, 40.0
 
@@ -30,13 +31,14 @@ class Scale:
         self._typical = float(above[(len(above) - 1) // 2] - self._lowest) if len(above) else 1.0
 
     def __call__(self, losses: Array) -> Array:
-        floor = self._lowest - (self._typical * _CEILING if self._open_below else 0.0)
+        floor = -_LARGEST_HALF if self._open_below else self._lowest
         excess = np.minimum(np.maximum(losses / 2, floor), self._highest) - self._lowest
-        return _rounded(np.minimum(excess, self._typical * _CEILING) / self._typical)
+        return _rounded(np.clip(excess, -self._typical * _CEILING, self._typical * _CEILING) / self._typical)
 
     def losses(self, scaled: Array) -> Array:
         """The inverse, which goes on beyond the lowest and the highest."""
-        return 2 * (self._lowest + scaled * self._typical)
+        with np.errstate(over="ignore"):
+            return 2 * np.clip(self._lowest + scaled * self._typical, -_LARGEST_HALF, _LARGEST_HALF)
 
 
 class Warp:

@@ -200,3 +200,20 @@ def test_curves_survive_the_file_and_a_new_space(tmp_path):
     path.write_text(path.read_text().replace("700:", "1700:"))
     with pytest.raises(cro.CheckpointError, match=r"trial 0.*step 1700"):
         cro.Optimizer.load(path)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("steps", [1, 2, 9])
+@pytest.mark.parametrize("values", [[0.0, 0.0], [1e307, -1e307], [-math.inf, 1.0], [1e-320, 5.0]])
+def test_awkward_curves(values, steps):
+    optimizer = study(steps=steps, budget=None)
+    for number in range(10):
+        trial = optimizer.ask()
+        for step in range(1, steps + 1):
+            optimizer.report(trial, value := values[(number + step) % 2 if number % 2 else 1], step=step)
+            if optimizer.should_stop(trial) or (number == 6 and step < steps):
+                optimizer.stop(trial)
+                break
+        else:
+            optimizer.tell(trial, value)
+    assert optimizer.best.value == min(trial.value for trial in optimizer.trials if trial.state == "complete")
