@@ -22,7 +22,9 @@ import cro_asktell as cro
 
 from .storage import keep, source_digest
 
-BUDGET, PARTS, RUNS = 60, (4, 8, 20), 3
+BUDGET, PARTS = 60, (4, 8, 20)
+# On each problem. One of GPSampler's takes as long as fifteen of ours.
+OUR_RUNS, PEER_RUNS = 9, 3
 PEERS = ("TPESampler", "GPSampler")
 LEAST_WIN_RATE, MOST_FOR_RULES, MOST_FOR_POOL = 0.8, 3.0, 5.0
 
@@ -94,7 +96,8 @@ def _peer(sampler: str, loss: Loss, parts: int, seed: int) -> Any:
 def results(folder: Path, solver: str, family: str, parts: int) -> Any:
     loss = FAMILIES[family](np.random.default_rng([parts, list(FAMILIES).index(family)]), parts)
     stamp = source_digest(cro)[:12] if solver == "default" else version("optuna")
-    paths = [folder / f"{solver} {stamp}" / f"{family} {parts} {seed}.json" for seed in range(RUNS)]
+    seeds = range(OUR_RUNS if solver == "default" else PEER_RUNS)
+    paths = [folder / f"{solver} {stamp}" / f"{family} {parts} {seed}.json" for seed in seeds]
     for seed, path in enumerate(paths):
         if not path.exists():
             keep(path, _ours(loss, parts, seed) if solver == "default" else _peer(solver, loss, parts, seed))

@@ -1,7 +1,9 @@
 """Values that are fixed, or that a batch shares."""
 
+import itertools
 import pickle
 
+import numpy as np
 import pytest
 
 import cro_asktell as cro
@@ -28,10 +30,12 @@ def test_plates_share_a_value_and_resume_exactly(algorithm, rules):
     assert all(trial.feasible for trial in optimizer.trials)
 
 
-def test_the_search_chooses_the_shared_value():
+def test_the_search_chooses_the_shared_value_and_spreads_the_plate():
     optimizer = cro.Optimizer(SPACE, rules=RULES, budget=40, seed=0)
-    for _ in range(5):
+    for number in range(5):
         plate = optimizer.ask_many(8, same=["t"])
+        gaps = [sum(abs(x.params[k] - y.params[k]) for k in "ab") for x, y in itertools.combinations(plate, 2)]
+        assert number > 1 or np.median(gaps) > 0.1
         for trial in plate:
             optimizer.tell(trial, loss(trial.params))
     assert optimizer.best.params["t"] == 60 and optimizer.best.value < 2e-3

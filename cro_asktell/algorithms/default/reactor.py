@@ -105,7 +105,9 @@ class CatalyticReactor(Reactor):
         if not (self.vessel.molecules and self._can_model()):
             return super().complete(fixed, admits)
         with single_thread():
-            found = self._surveyor().catalysed(self._wide_model(), 1.0, admits, fixed)
+            model = self._wide_model()
+            model.anticipate_pending()
+            found = self._surveyor().catalysed(model, 1.0, admits, fixed)
         return None if found is None else found[1]
 
     def _lead(self) -> Outcome:
