@@ -67,4 +67,8 @@ PEERS: dict[str, Callable[[Problem, int, int], float]] = {
     "TPE, median pruner": partial(pruned_tpe, "median"),
     "TPE, Hyperband": partial(pruned_tpe, "hyperband"),
 }
-SOLVERS = {"default": default, "not stopping": partial(default, stopping=False), **PEERS}
+SOLVERS: dict[str, Callable[[Problem, int, int], float]] = {
+    "default": default,
+    "not stopping": partial(default, stopping=False),
+    **PEERS,
+}

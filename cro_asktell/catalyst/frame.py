@@ -23,7 +23,7 @@ CROWDED_DISTANCE, MOST_CROWDED = 0.02, 8
 MOST_CONSTRAINTS = 4
 # The noise that makes a model ignore a row, such as the constraints of a stopped trial.
 UNMEASURED = 1e4
-# The share of a forecast's variance that counts as noise. The rest is an error that all forecasts have in common.
+# The share of a forecast's variance that counts as noise. With all of it, stopped trials taught too little.
 DOUBT_SHARE = 0.5
 # The kernel is tuned again when this share of the results in the model is new.
 STALE_SHARE = 0.06
@@ -125,13 +125,10 @@ class Frame:
     def _doubts(self, targets: Array, warp: Callable[[Array], Array] | None) -> Array:
         """The forecasts' variances, as shares of the targets'."""
         assert warp is not None
-        losses, doubts = (
-            self.archive.losses[self.rows],
-            [self.archive.doubts.get(row, 0.0) for row in self.rows.tolist()],
-        )
-        return np.asarray(
-            DOUBT_SHARE * ((warp(losses + doubts) - warp(losses - doubts)) / 2) ** 2 / max(targets.var(), 1e-12)
-        )
+        losses = self.archive.losses[self.rows]
+        doubts = np.array([self.archive.doubts.get(row, 0.0) for row in self.rows.tolist()])
+        deviations = (warp(losses + doubts) - warp(losses - doubts)) / 2
+        return np.asarray(DOUBT_SHARE * deviations**2 / max(targets.var(), 1e-12))
 
     def log_chance_of_use(self, points: Array) -> Array:
         """After ``fit``: that these features are feasible and do not fail."""

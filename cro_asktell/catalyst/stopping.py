@@ -9,7 +9,7 @@ import numpy as np
 from ..record.curve import Curve
 from ..space import Array
 from .acquisition import log_expected_improvement
-from .forecast import Forecast, K, Past, at_rungs
+from .forecast import Forecast, Past, at_rungs
 
 # So many curves are seen to their end before any is stopped.
 FIRST_CURVES = 4

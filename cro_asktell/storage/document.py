@@ -11,7 +11,7 @@ from ..algorithms import REACTORS, Algorithm, needs_budget, resolve
 from ..algorithms.options import own_operators
 from ..engine import Engine, Settings
 from ..errors import CheckpointError
-from ..record import VALUE, Goals, Record, State
+from ..record import VALUE, Record, State
 from ..record.curve import Curve
 from ..space import Params, Space, SpaceLike
 from ..space.axes import ChoiceAxis
