@@ -14,11 +14,12 @@ from ..errors import CheckpointError
 from ..optimizer import Optimizer, PathLike, Predicate
 from ..record import VALUE, Goals, ObjectivesLike, Trial
 from ..space import Params, SpaceLike
-from .evaluation import Evaluation
+from .evaluation import NEEDS_STEPS, Evaluation
 from .jobs import PrivateStudy
 from .loop import Callback, Loop
 from .progress import Progress
 from .shared_study import SharedStudy
+from .stepping import SteppedEvaluation
 from .streak import LATER, Streak
 from .workers import ProcessWorkers, Workers, core_count, on_executor
 
@@ -58,6 +59,7 @@ class Call:
     feasible: Predicate | None = None
     rules: Iterable[str] | None = None
     pool: Iterable[Params] | None = None
+    steps: int | None = None
     workers: int | None = None
     executor: Executor | None = None
     checkpoint: PathLike | None = None
@@ -99,6 +101,8 @@ def minimize(call: Call) -> Result:
         f: Returns a number, or ``{"value": ..., "constraints": [...]}``.
         space, budget, seed, algorithm, noisy, feasible, rules, pool: As for ``Optimizer``. Without a budget, the
             space must be finite or ``callback`` must end the run.
+        steps: How many steps, such as epochs, a full evaluation has. ``f`` may then be a generator that yields a
+            result after each, and is closed if the trial should stop.
         workers: How many evaluations run at once: in local processes, or on ``executor`` if one is given.
             -1 means one for each core.
         executor: Any ``concurrent.futures`` executor. It is left running.
@@ -142,24 +146,19 @@ def _optimize(call: Call, **goal: Any) -> Result:
     if not isinstance(checkpoint, str | os.PathLike | None):
         raise TypeError(f"checkpoint must be the path of a file, got {checks.describe(checkpoint)}")
     caught, workers = _exception_types(call.catch), _workers(call.workers, call.executor)
-    settings = {
-        name: getattr(call, name) for name in ("budget", "seed", "algorithm", "noisy", "feasible", "rules", "pool")
-    }
-    optimizer = Optimizer(call.space, **settings, **goal)
+    if call.steps is None and inspect.isgeneratorfunction(f):
+        raise TypeError(NEEDS_STEPS)
+    names = ("budget", "seed", "algorithm", "noisy", "feasible", "rules", "pool", "steps")
+    optimizer = Optimizer(call.space, **{name: getattr(call, name) for name in names}, **goal)
+    goals, steps = Goals(optimizer.objectives), optimizer.steps
+    evaluation = Evaluation(f, caught, goals) if steps is None else SteppedEvaluation(f, caught, goals, steps)
     if checkpoint is None or not storage.holds_anything(storage.real_path(checkpoint)):
         _require_an_end(optimizer, callback)
     study = PrivateStudy(optimizer) if checkpoint is None else _open(optimizer, checkpoint, call.feasible)
     _require_an_end(study.optimizer, callback)
     progress = Progress(study.optimizer, call.progress)
     try:
-        Loop(
-            study,
-            workers,
-            Evaluation(f, caught, Goals(optimizer.objectives)).evaluate,
-            progress,
-            Streak(LATER),
-            callback,
-        ).run()
+        Loop(study, workers, evaluation.evaluate, progress, Streak(LATER), callback).run()
     except BaseException as error:
         vars(error)["result_so_far"] = _ResultSoFar(study.optimizer)
         if checkpoint is None and study.optimizer.best is not None:
@@ -201,7 +200,7 @@ def _settings(optimizer: Optimizer) -> list[tuple[str, Any]]:
     """The objectives' order counts, since ``f`` may return a sequence."""
     goals = Goals(optimizer.objectives)
     objectives = None if goals.plain else list(goals.objectives.items())
-    others = [(name, getattr(optimizer, name)) for name in ("direction", "noisy", "rules", "pool")]
+    others = [(name, getattr(optimizer, name)) for name in ("direction", "noisy", "rules", "pool", "steps")]
     return [("objectives", objectives), *others]
 
 

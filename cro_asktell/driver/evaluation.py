@@ -1,12 +1,15 @@
 """Calling the user's function where it runs, and reading what it returns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from .. import checks
 from ..record import VALUE, Goals
+from ..record.curve import Curve
 from ..space import Params
+
+NEEDS_STEPS = "f is a generator; give steps=N, the number of results that it yields in a full evaluation"
 
 
 class Answer(NamedTuple):
@@ -17,10 +20,17 @@ class Answer(NamedTuple):
     reason: str | None = None
     # Whose fault a failure is. What is "unclear" may be the set-up's, and a "kill" is worth another attempt.
     fault: Literal["point", "unclear", "kill"] = "point"
+    # Its interim results, and whether it was cut short after the last of them.
+    curve: Curve | None = None
+    stopped: bool = False
+    # For the user, whom a worker cannot reach.
+    warning: str | None = None
 
 
-# Takes a trial's id and its parameters.
-Evaluate: TypeAlias = Callable[[int, Params], Answer]
+# Whether to stop a trial that has this curve.
+Advice: TypeAlias = Callable[[Curve], bool]
+# Takes a trial's id and its parameters, and in a study with steps the keyword ``advice``.
+Evaluate: TypeAlias = Callable[..., Answer]
 
 
 def read_answer(result: Any, goals: Goals) -> Answer:
@@ -49,12 +59,21 @@ class Evaluation:
     def evaluate(self, trial_id: int, params: Params) -> Answer:
         try:
             result = self.f(params)
-        except KeyboardInterrupt:
-            raise
         except self.catch as error:
-            return Answer(reason=f"{type(error).__name__}: {error}")
+            return self.failure(error)
+        return self.read(trial_id, result)
+
+    @staticmethod
+    def failure(error: BaseException) -> Answer:
+        if isinstance(error, KeyboardInterrupt):
+            raise error
+        return Answer(reason=f"{type(error).__name__}: {error}")
+
+    def read(self, trial_id: int, result: Any, verb: str = "returned") -> Answer:
         try:
             return read_answer(result, self.goals)
         except (TypeError, ValueError) as error:
-            error.add_note(f"trial {trial_id} returned {result!r}")
+            if isinstance(result, Generator) and verb == "returned":
+                raise TypeError(NEEDS_STEPS) from None
+            error.add_note(f"trial {trial_id} {verb} {result!r}")
             raise

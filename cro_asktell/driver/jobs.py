@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from ..optimizer import Optimizer
 from ..record import Goals, Trial
+from ..record.curve import Curve
 from .evaluation import Answer
 from .interrupts import Interrupts
 
@@ -49,17 +50,45 @@ class PrivateStudy:
     def finish(self, job: Job, answer: Answer) -> int:
         """The trial that holds the answer. A result that someone else told first stays, and ours is added beside it."""
         optimizer, value = self.optimizer, answer.value
+        if answer.curve is not None:
+            if answer.stopped:
+                return self._stop(job, answer.curve)
+            self._report(job.id, answer.curve)
         try:
             if answer.reason is None:
                 optimizer.tell(job.id, value, constraints=answer.constraints)
-            else:
+            elif optimizer.trial(job.id).state != "stopped":
                 optimizer.fail(job.id, answer.reason)
         except ValueError:
             if optimizer.trial(job.id).state not in ("complete", "failed"):
                 raise
             if value is not None and not (goals := Goals(optimizer.objectives)).failure(goals.read(value)):
-                return optimizer.add(job.params, value, constraints=answer.constraints).id
+                return self._add(job, answer)
         return job.id
+
+    def _add(self, job: Job, answer: Answer) -> int:
+        if answer.curve is None:
+            return self.optimizer.add(job.params, answer.value, constraints=answer.constraints).id
+        self._report(trial_id := self.optimizer.add(job.params).id, answer.curve)
+        self.optimizer.tell(trial_id, answer.value, constraints=answer.constraints)
+        return trial_id
+
+    def _report(self, trial_id: int, curve: Curve) -> None:
+        if self.optimizer.trial(trial_id).state == "pending":
+            for step, value in curve.values.items():
+                self.optimizer.report(trial_id, value, step=step)
+
+    def _stop(self, job: Job, curve: Curve) -> int:
+        """Half a curve gives way to any ending that someone else has recorded. A cancelled trial takes no reports."""
+        optimizer = self.optimizer
+        trial_id = optimizer.add(job.params).id if optimizer.trial(job.id).state == "cancelled" else job.id
+        self._report(trial_id, curve)
+        if (trial := optimizer.trial(trial_id)).state == "pending":
+            if (last := max(trial.curve)) == optimizer.steps:  # reported by someone else, or by an earlier attempt
+                optimizer.tell(trial_id, trial.curve[last])
+            else:
+                optimizer.stop(trial_id)
+        return trial_id
 
     def take_back(self, jobs: Sequence[Job], *, whole_run: bool) -> None:
         """These jobs' failures were not their points' fault. ``whole_run`` says that nothing else has happened."""

@@ -1,14 +1,16 @@
 """Keeping every worker busy until the budget is spent."""
 
 import contextlib
+import warnings
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..errors import SpaceExhausted
-from ..optimizer import Optimizer
+from ..optimizer import Optimizer, advice_for
 from ..record import Trial
 from .evaluation import Answer, Evaluate
 from .jobs import Job, PrivateStudy
@@ -41,6 +43,7 @@ class Loop:
         self._ready: list[Job] = []
         self._stopping, self._watched = False, callback is not None or progress.is_shown
         self._error: BaseException | None = None
+        self._has_steps, self._warned = study.optimizer.steps is not None, False
 
     def run(self) -> None:
         """Returns or raises only once every result that came in is recorded and saved."""
@@ -120,7 +123,10 @@ class Loop:
     def _start(self, job: Job) -> None:
         job.attempts += 1
         try:
-            self._running[self._workers.submit(self._evaluate, job.id, job.params.copy())] = job
+            evaluate = self._evaluate
+            if self._has_steps:
+                evaluate = partial(evaluate, advice=advice_for(self._study.optimizer, job.id))
+            self._running[self._workers.submit(evaluate, job.id, job.params.copy())] = job
         except Exception as error:
             self._stop(error)
 
@@ -147,7 +153,10 @@ class Loop:
             error.add_note(f"while evaluating trial {job.id} with {job.params!r}")
             self._stop(error)
             return None
-        if answer.fault == "point":
+        if answer.warning is not None:
+            self._warn(answer.warning)
+        # A program may stop its own trial, and then has no result to print.
+        if answer.fault == "point" or self._study.optimizer.trial(job.id).state == "stopped":
             self._streak.end()
         elif answer.fault == "kill" and job.attempts < MOST_ATTEMPTS:
             self._ready.append(job)
@@ -155,6 +164,14 @@ class Loop:
         else:
             self._streak.add(job, str(answer.reason))
         return self._study.finish(job, answer)
+
+    def _warn(self, message: str) -> None:
+        if not self._warned:
+            self._warned = True
+            try:
+                warnings.warn(message, stacklevel=1)
+            except Warning as error:  # the caller has made warnings errors
+                self._stop(error)
 
     def _wind_up(self) -> None:
         """Ctrl-C reaches workers and their programs too, so a failure at this moment says nothing about its point."""

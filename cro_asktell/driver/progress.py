@@ -1,5 +1,6 @@
 """The progress bar."""
 
+import math
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -27,12 +28,14 @@ class Progress:
         return self._bar is not None
 
     def _done(self) -> float:
-        return max(0, self._optimizer.spent - len(self._optimizer.pending))
+        """Stopped trials count by their share, so the last one may end beyond the total."""
+        done = max(0, round(self._optimizer.spent - len(self._optimizer.pending), 2))
+        return min(done, self._total() or done)
 
     def _total(self) -> float | None:
         """A finite space may end before the budget does."""
         total = self._optimizer.spent + self._optimizer.remaining
-        return None if total == float("inf") else total
+        return None if total == float("inf") else math.floor(total)
 
     def update(self, finished: Sequence[Trial]) -> None:
         """``finished`` holds the trials recorded since the last call."""
@@ -40,7 +43,10 @@ class Progress:
             if (best := self._optimizer.best) is not None:
                 self._bar.set_postfix_str(f"best={in_words(best.values or {}, '.6g')}", refresh=False)
             self._bar.total = self._total()
-            self._bar.update(self._done() - self._bar.n)
+            # Set and not added to, since a sum of shares would show its rounding errors.
+            self._bar.n = done = self._done()
+            self._bar.last_print_n = min(self._bar.last_print_n, done)
+            self._bar.update(0)
 
     def close(self) -> None:
         if self._bar is not None:

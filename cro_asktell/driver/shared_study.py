@@ -10,7 +10,8 @@ from collections.abc import Iterator, Sequence
 from .. import storage
 from ..errors import CheckpointError
 from ..optimizer import Optimizer, working_copy
-from ..record import in_words
+from ..record import Trial, in_words
+from ..record.curve import Curve
 from .jobs import Job, PrivateStudy
 
 # Saving may take this share of the run, after a first allowance within which everything is saved.
@@ -19,6 +20,12 @@ FREE_SAVING_SECONDS = 0.25
 # A failed save is tried again at this interval, for this share of the run so far, within these bounds.
 RETRY_SECONDS, PATIENCE_SHARE, PATIENCE_RANGE = 1.0, 0.1, (2.0, 3600.0)
 MOST_LISTED = 20
+
+
+def outcome_of(trial: Trial) -> str:
+    if trial.state == "stopped":
+        return f"stopped at step {max(trial.curve)}, with {trial.curve[max(trial.curve)]}"
+    return f"failed: {trial.reason}" if trial.values is None else in_words(trial.values)
 
 
 class SharedStudy(PrivateStudy):
@@ -38,6 +45,7 @@ class SharedStudy(PrivateStudy):
         self._jobs: weakref.WeakSet[Job] = weakref.WeakSet()
         self._adopted: list[Job] = []
         self._announced: list[str] | None = None
+        self._stopped_since_save: list[Job] = []
 
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
@@ -80,6 +88,12 @@ class SharedStudy(PrivateStudy):
         asked = super().next_job()
         return asked and self._own(asked)
 
+    def _stop(self, job: Job, curve: Curve) -> int:
+        trial_id = super()._stop(job, curve)
+        self._stopped_since_save.append(holder := Job(self.optimizer.trial(trial_id)))
+        self._jobs.add(holder)
+        return trial_id
+
     def take_back(self, jobs: Sequence[Job], *, whole_run: bool) -> None:
         if not (whole_run and self.save_error is None and self._hold.rewind()):
             super().take_back(jobs, whole_run=whole_run)
@@ -121,6 +135,7 @@ class SharedStudy(PrivateStudy):
             if self.save_error is None:
                 with self._noting_errors(), self._timed():
                     self._hold.push()
+                    self._stopped_since_save.clear()
         self._announce()
 
     @contextlib.contextmanager
@@ -137,11 +152,12 @@ class SharedStudy(PrivateStudy):
         self._saving_seconds += time.monotonic() - start
 
     def _unsaved(self) -> list[str]:
-        ids = self._hold.unsaved_results()
+        stopped = [job.id for job in self._stopped_since_save if self.optimizer.trial(job.id).state == "stopped"]
+        ids = sorted({*self._hold.unsaved_results(), *stopped})
         lines = [f"\n  {len(ids) - MOST_LISTED:,} earlier results, and"] if len(ids) > MOST_LISTED else []
         for trial in map(self.optimizer.trial, ids[-MOST_LISTED:]):
             constraints = f", constraints {list(trial.constraints)}" if trial.constraints else ""
-            lines.append(f"\n  trial {trial.id}: {in_words(trial.values or {})}{constraints}, at {trial.params!r}")
+            lines.append(f"\n  trial {trial.id}: {outcome_of(trial)}{constraints}, at {trial.params!r}")
         return lines
 
     def _announce(self) -> None:
