@@ -12,16 +12,26 @@ from .. import plot as pictures
 from ..optimizer import Optimizer
 from ..record import Goals, in_words
 from ..sheets.columns import NOTES
-from ..sheets.numbers import NumberReader, looks_like_number
+from ..sheets.numbers import NumberReader
 from ..sheets.wording import counted
 from ..space import Space
 from . import output
 from .fixing import fixed_values, shared_names
 from .listing import Listing, listing_options
 from .messages import say, translated, warn
-from .options import BUDGET, Commands, changing, format_option, reading, study_argument, table_options
+from .options import (
+    BUDGET,
+    Commands,
+    changing,
+    format_option,
+    reading,
+    refuse_unknown_options,
+    study_argument,
+    table_options,
+)
 from .output import emit
 from .setting_up import change, init
+from .stopping import report, stop
 
 MOST_ASKED = 10_000
 MOST_WORKERS = 1_000
@@ -110,9 +120,7 @@ def tell(
     from ..sheets import results, rows, telling
     from ..sheets.source import Source
 
-    for word in words:
-        if word.startswith("--") or (word.startswith("-") and word[1:2].isalpha() and not looks_like_number(word)):
-            raise click.NoSuchOption(word)
+    refuse_unknown_options(words)
     if len(words) < 3 if sheet is None else len(words) != 1:
         raise click.UsageError("Give STUDY ID VALUE, or STUDY --csv FILE.")
     if sheet is not None:
@@ -143,6 +151,10 @@ def tell(
     say(summary)
 
 
+main.add_command(report)
+main.add_command(stop)
+
+
 @main.command()
 @study_argument
 @click.argument("ids", nargs=-1, required=True, type=int, metavar="ID...")
@@ -158,7 +170,7 @@ def fail(study: str, ids: Sequence[int], reason: str | None) -> None:
 @main.command()
 @study_argument
 @click.argument("ids", nargs=-1, required=True, type=int, metavar="ID...")
-@click.option("--overwrite", is_flag=True, help="Withdraw trials that are complete or failed, too.")
+@click.option("--overwrite", is_flag=True, help="Withdraw trials that are complete, failed or stopped, too.")
 def cancel(study: str, ids: Sequence[int], overwrite: bool) -> None:
     """Give up on trials: nothing is learnt from them, and their budget is refunded."""
     with changing(study) as optimizer:
@@ -193,6 +205,8 @@ def run(study: str, command: Sequence[str], workers: int, timeout: float | None,
     prints is its result: a number, or JSON such as {"value": ..., "constraints": [...]}, with a key for each
     objective. If the run is stopped, the same command carries on.
 
+    In a study with steps, the program prints {"step": 1, "value": ...} after each, and is ended if it should stop.
+
     \b
     cro-asktell run study.json --workers 4 -- ./train --rate {rate}
     """
@@ -213,7 +227,7 @@ def run(study: str, command: Sequence[str], workers: int, timeout: float | None,
     if optimizer.pending:
         say(f"Still pending: {counted(len(optimizer.pending), 'trial')} handed out elsewhere.")
     if optimizer.best is None:
-        warn("no trial has a result; 'cro-asktell export' shows why each one failed")
+        warn("no trial has a result; 'cro-asktell export' shows what became of each")
     else:
         _emit_best(optimizer)
 
@@ -281,12 +295,12 @@ def export(study: str, listing: Listing) -> None:
 )
 @click.option(
     "--kind",
-    type=click.Choice(["overview", "progress", "parameters", "effects", "front", "reactor"]),
+    type=click.Choice(["overview", "progress", "parameters", "effects", "front", "curves", "reactor"]),
     default="overview",
 )
 @click.option("--objective", metavar="NAME", help="The result that --kind parameters or effects shows.")
 def plot(study: str, path: str, kind: str, objective: str | None) -> None:
-    """Draw the progress, the parameters, their modelled effects, or the front."""
+    """Draw the progress, the parameters, their modelled effects, the front, or the curves."""
     if objective is not None and kind not in ("parameters", "effects"):
         raise click.UsageError("--objective needs --kind parameters or effects.")
     if not path.lower().endswith(_PICTURE_ENDINGS):

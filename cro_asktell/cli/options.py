@@ -14,7 +14,7 @@ import click
 
 from .. import storage
 from ..optimizer import Optimizer, open_study
-from ..sheets.numbers import MARKS
+from ..sheets.numbers import MARKS, looks_like_number
 from ..sheets.writing import SheetStyle
 from .messages import say, translated, warn, with_notes
 
@@ -72,6 +72,13 @@ def _discard_unwritten_output() -> None:
             sys.stdout.flush()
     except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def refuse_unknown_options(words: Sequence[str]) -> None:
+    """For a command that lets them through, to take negative numbers."""
+    for word in words:
+        if word.startswith("--") or (word.startswith("-") and word[1:2].isalpha() and not looks_like_number(word)):
+            raise click.NoSuchOption(word)
 
 
 def checked_path(study: str) -> str:

@@ -3,33 +3,38 @@
 import contextlib
 import json
 import math
+import os
 import re
 import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from ..driver.evaluation import Answer, read_answer
+from ..driver.evaluation import Advice, Answer, read_answer
 from ..driver.interrupts import ENDING_SIGNALS
 from ..driver.loop import Loop
 from ..driver.progress import Progress
-from ..driver.shared_study import SharedStudy
+from ..driver.shared_study import SharedStudy, outcome_of
 from ..driver.streak import BrokenRun, Streak
 from ..driver.workers import ExecutorWorkers
 from ..optimizer import Optimizer
-from ..record import Goals, Trial, in_words
+from ..record import Goals, Trial
 from ..sheets.wording import shortened
 from ..space import Params
 from . import reaper
+from .interim import Interim
 from .messages import say, translated, with_notes
 from .tail import Tail
 from .template import Template
 
 # A scheduler may signal the program a moment before it signals us, and then the failure must not count.
 GRACE_SECONDS = 1.0
+# How often a program's interim results are looked at.
+LISTEN_SECONDS = 0.05
 # Signals that come from outside. A shell reports them as 128 and their number.
 _KILLS = [getattr(signal, name) for name in ("SIGHUP", "SIGINT", "SIGKILL", "SIGTERM") if hasattr(signal, name)]
 _FORTRAN_NUMBER = re.compile(r"[+-]?[0-9.]+[dD][+-]?[0-9]+")
@@ -61,8 +66,10 @@ def _ending(status: int) -> str:
 
 
 class Program:
-    def __init__(self, template: Template, timeout: float | None, goals: Goals) -> None:
-        self._template, self._timeout, self._goals = template, timeout, goals
+    def __init__(self, template: Template, timeout: float | None, goals: Goals, steps: int | None) -> None:
+        self._template, self._timeout, self._goals, self._steps = template, timeout, goals, steps
+        # Into a pipe, Python would hold back its interim results until it ends.
+        self._environment = None if steps is None else {"PYTHONUNBUFFERED": "1", **os.environ}
         self._lock = threading.Lock()
         self._closed = threading.Event()
         self._reaper = subprocess.Popen(
@@ -79,33 +86,54 @@ class Program:
             with contextlib.suppress(OSError):  # without the reaper, the run can still do its work
                 self._reaper.stdin.write(b"%+d\n" % signed_pid)
 
-    def evaluate(self, trial_id: int, params: Params) -> Answer:
+    def evaluate(self, trial_id: int, params: Params, advice: Advice | None = None) -> Answer:
         command = self._template.fill(trial_id, params)
-        with contextlib.closing(Tail()) as output, contextlib.closing(Tail()) as errors:
-            status = self._wait(self._start(command, output, errors))
+        interim = None if self._steps is None else Interim(self._goals, self._steps, advice)
+        listener = None if interim is None else interim.hear
+        with contextlib.closing(Tail(listener)) as output, contextlib.closing(Tail()) as errors:
+            status = self._wait(self._start(command, output, errors), interim)
+        answer = self._judge(status, output, errors)
+        if interim is not None:
+            answer = interim.answer(answer, output.last_line if status == 0 else None)
+        if status and answer.reason is not None:
+            self._closed.wait(GRACE_SECONDS)
+        return answer
+
+    def _judge(self, status: int | None, output: Tail, errors: Tail) -> Answer:
         if status is None:
             return Answer(reason=f"the program timed out after {self._timeout:g} s", fault="unclear")
         answer = Answer(reason=_ending(status)) if status else _answer(output.last_line, self._goals)
         if answer.reason is None:
             return answer
-        if status:
-            self._closed.wait(GRACE_SECONDS)
         last_words = errors.last_line or (status and output.last_line)
         reason = f"{answer.reason}: {shortened(last_words)}" if last_words else answer.reason
         return Answer(reason=reason, fault="kill" if -status in _KILLS or status - 128 in _KILLS else "unclear")
 
-    def _wait(self, process: subprocess.Popen[bytes]) -> int | None:
+    def _wait(self, process: subprocess.Popen[bytes], interim: Interim | None) -> int | None:
         """The exit status, or ``None`` after a time-out."""
         try:
-            return process.wait(self._timeout)
+            return process.wait(self._timeout) if interim is None else self._listen(process, interim)
         except subprocess.TimeoutExpired:
-            reaper.end_programs([process.pid])
-            process.wait()
             return None
         finally:
+            if process.poll() is None:
+                reaper.end_programs([process.pid])
+                process.wait()
             with self._lock:
                 self._running.discard(process.pid)
                 self._report(-process.pid)
+
+    def _listen(self, process: subprocess.Popen[bytes], interim: Interim) -> int | None:
+        deadline = time.monotonic() + (self._timeout or math.inf)
+        while process.poll() is None and time.monotonic() < deadline:
+            if not interim.has_news:
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    process.wait(LISTEN_SECONDS)
+            elif interim.next_says_stop() and process.poll() is None:
+                interim.cut_short = True
+                reaper.end_programs([process.pid])
+                return process.wait()
+        return process.poll()
 
     def _start(self, command: list[str], output: Tail, errors: Tail) -> subprocess.Popen[bytes]:
         with self._lock:
@@ -114,7 +142,12 @@ class Program:
             try:
                 # In a session of its own, Ctrl-C does not reach it and look like its failure.
                 process = subprocess.Popen(
-                    command, stdin=subprocess.DEVNULL, stdout=output.inlet, stderr=errors.inlet, start_new_session=True
+                    command,
+                    stdin=subprocess.DEVNULL,
+                    stdout=output.inlet,
+                    stderr=errors.inlet,
+                    env=self._environment,
+                    start_new_session=True,
                 )
             except OSError as error:
                 raise ValueError(
@@ -157,9 +190,8 @@ class _Log(Progress):
         self._unsaid += finished
         while self._unsaid and self._study.save_error is None:
             trial = self._unsaid.pop(0)
-            outcome = f"failed: {trial.reason}" if trial.values is None else in_words(trial.values)
             with self._bar.external_write_mode(sys.stderr) if self._bar is not None else contextlib.nullcontext():
-                say(f"trial {trial.id}: {outcome}")
+                say(f"trial {trial.id}: {outcome_of(trial)}")
         super().update(finished)
 
 
@@ -199,7 +231,7 @@ def run_program(
         with (
             _orderly_end(),
             ThreadPoolExecutor(workers) as threads,
-            contextlib.closing(Program(template, timeout, Goals(optimizer.objectives))) as program,
+            contextlib.closing(Program(template, timeout, Goals(optimizer.objectives), optimizer.steps)) as program,
         ):
             Loop(study, ExecutorWorkers(threads, workers), program.evaluate, _Log(study), streak).run()
     except BrokenRun as error:

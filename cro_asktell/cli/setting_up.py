@@ -48,6 +48,9 @@ def _extent(optimizer: Optimizer, candidates: list[Params] | None) -> str:
 @study_argument
 @click.option("--space", required=True, metavar="FILE", help="TOML or JSON, with a table for each parameter.")
 @click.option("--budget", type=BUDGET, metavar="N", help="How many evaluations are planned.")
+@click.option(
+    "--steps", type=BUDGET, metavar="N", help="Of a full evaluation, such as epochs. Trials can then stop early."
+)
 @click.option("--seed", type=click.IntRange(min=0), metavar="S", help="Makes the study repeatable.")
 @click.option("--maximize", is_flag=True, help="Higher values are better.")
 @click.option("--noisy", is_flag=True, help="The same point can give different results.")
@@ -86,7 +89,8 @@ def init(study: str, space: str, maximize: bool, pool: str | None, hints: dict[s
             raise ValueError(f"{study} already exists; choose another name, or go on with it through ask or run")
         optimizer.save(study)
     goal = aims(optimizer) or f"{optimizer.direction} the value"
-    say(f"Created {study} with {_extent(optimizer, candidates)}, to {goal}.")
+    steps = "" if optimizer.steps is None else f" A full evaluation has {counted(optimizer.steps, 'step')}."
+    say(f"Created {study} with {_extent(optimizer, candidates)}, to {goal}.{steps}")
 
 
 @click.command()
@@ -130,6 +134,8 @@ def _consequences(old: Optimizer, new: Optimizer) -> list[str]:
             f"the results so far lack {shortened(', '.join(added))}; "
             "if you know the settings, fill them in in an 'export', and tell that with --overwrite"
         )
+    if added and (stopped := sum(trial.state == "stopped" for trial in new.trials)):
+        remarks.append(f"{shortened(', '.join(added))} stays unknown for {counted(stopped, 'stopped trial')}")
     if dropped := [repr(rule) for rule in old.rules if rule not in new.rules]:
         remarks.append(f"no longer a rule: {shortened(', '.join(dropped))}")
     misfits = {

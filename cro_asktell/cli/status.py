@@ -39,13 +39,15 @@ def status_of(optimizer: Optimizer) -> dict[str, Any]:
     algorithm, remaining = optimizer.algorithm, optimizer.remaining
     objectives = {name: asdict(objective) for name, objective in optimizer.objectives.items()}
     named = {"objectives": objectives, "front": [trial.id for trial in optimizer.front]}
+    stepped = {"stopped": states["stopped"], "steps": optimizer.steps, "spent": optimizer.spent}
     return {
         "direction": optimizer.direction,
         "algorithm": algorithm if isinstance(algorithm, str) else repr(algorithm),
         "noisy": optimizer.noisy,
         "budget": optimizer.budget,
         "remaining": None if math.isinf(remaining) else remaining,
-        **{state: states[state] for state in get_args(State)},
+        **{state: states[state] for state in get_args(State) if state != "stopped"},
+        **({} if optimizer.steps is None else stepped),
         "best": best and as_result(best),
         **(named if aims(optimizer) else {}),
         **({"rules": optimizer.rules} if optimizer.rules else {}),
@@ -57,11 +59,15 @@ def describe(optimizer: Optimizer) -> str:
     status = status_of(optimizer)
     remaining = "" if status["remaining"] is None else f", {status['remaining']} remaining"
     goal = aims(optimizer) or optimizer.direction
+    spent = "" if optimizer.steps is None else f", {round(optimizer.spent, 2):.15g} spent"
+    states = [state for state in ("complete", "stopped", "failed", "pending", "cancelled") if state in status]
     lines = {
         "goal": f"{goal}{', noisy' if optimizer.noisy else ''}",
-        "budget": f"{optimizer.budget or 'none'}{remaining}",
-        "trials": ", ".join(f"{status[state]} {state}" for state in ("complete", "failed", "pending", "cancelled")),
+        "budget": f"{optimizer.budget or 'none'}{spent}{remaining}",
+        "trials": ", ".join(f"{status[state]} {state}" for state in states),
     }
+    if optimizer.steps is not None:
+        lines["steps"] = f"{optimizer.steps:,} in a full evaluation"
     # The default's name, "catalytic", would read as a statement about the experiment.
     if optimizer.algorithm != "catalytic":
         lines["algorithm"] = status["algorithm"]

@@ -1,20 +1,24 @@
-"""The last line that a program prints. It is kept in memory, where no full disk can cut it short."""
+"""What a program prints: each line as it comes, and the last, kept in memory where no full disk can cut it short."""
 
 import os
 import re
 import secrets
 import threading
 import time
+from collections.abc import Callable
 
 # A result is looked for in this much of the output's end.
 TAIL_BYTES = 1_000_000
+# A longer line is not passed on as it is.
+_LONGEST_LINE = 65536
 _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 
 
 class Tail:
     """Give ``inlet`` to the program, and ``close`` this when the program has ended."""
 
-    def __init__(self) -> None:
+    def __init__(self, listener: Callable[[str], None] | None = None) -> None:
+        self._listener, self._open_line = listener, b""
         outlet, self.inlet = os.pipe()
         # The pipe stays open for as long as any child of the program lives, so the end of its output is marked.
         self._end_mark = secrets.token_hex(16).encode()
@@ -35,8 +39,17 @@ class Tail:
         if len(kept) > TAIL_BYTES:
             del kept[:-TAIL_BYTES]
             self._cut = True
+        if self._listener is not None:
+            self._pass_on(chunk, self._listener)
         if end >= 0:
             self._ended.set()
+
+    def _pass_on(self, chunk: bytes, listener: Callable[[str], None]) -> None:
+        text, ended, _ = (self._open_line + chunk).partition(self._end_mark)
+        *lines, rest = (text + b"\n" * bool(ended)).replace(b"\r", b"\n").split(b"\n")
+        self._open_line = rest if len(rest) <= _LONGEST_LINE else b"..." + rest[-len(self._end_mark) :]
+        for line in lines:
+            listener(_COLOUR.sub("", line.decode("utf-8-sig", "replace")).strip())
 
     def close(self) -> None:
         while True:

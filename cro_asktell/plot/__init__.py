@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..optimizer import Optimizer
+from ._curves import draw_curves
 from ._effects import draw_effects, heights
 from ._front import draw_front
 from ._model import Model, influence
@@ -23,12 +24,12 @@ from ._style import sized, whole
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
-__all__ = ["effects", "front", "overview", "parameters", "progress", "reactor"]
+__all__ = ["curves", "effects", "front", "overview", "parameters", "progress", "reactor"]
 _MOST_EFFECTS = 12
 
 
 def progress(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
-    """Every result by trial id, and the best value so far. Failures are marked along the worse edge.
+    """Every result by trial id, and the best value so far. Failed and stopped trials are on the worse edge.
 
     With several objectives it is the hypervolume of the results so far.
     """
@@ -94,6 +95,16 @@ def front(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> 
     return whole(figure)
 
 
+def curves(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
+    """Each trial's interim results by step, and where it was stopped."""
+    study = Study(optimizer)
+    if study.steps is None:
+        raise ValueError("curves need a study with steps; this one has none")
+    figure = sized(figure, 7, 4.5)
+    draw_curves(study, figure)
+    return whole(figure)
+
+
 def reactor(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
     """The search's own energies, reactions and population, against the number of results."""
     study = Study(optimizer)
@@ -103,16 +114,17 @@ def reactor(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -
 
 
 def overview(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
-    """The progress, the front, the parameters and the reactor on one page."""
+    """The progress, the front or the curves, the parameters and the reactor on one page."""
     study = Study(optimizer)
     shown = study.chosen(None)
     pairs, labels = len(study.compared) - 1, Names(study.space, shown, 12)
-    heights = [3.6, *[max(4.0, 2.5 * pairs)] * bool(pairs), 0.4 + 2.6 * grid(len(shown))[0] + labels.inches, 3.6]
+    second = draw_front if pairs else draw_curves if study.steps else None
+    heights = [3.6, *[max(4.0, 2.5 * pairs)] * bool(second), 0.4 + 2.6 * grid(len(shown))[0] + labels.inches, 3.6]
     figure = sized(figure, 12, sum(heights))
-    top, *fronts, middle, bottom = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).flat
+    top, *extra, middle, bottom = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).flat
     draw_progress(study, top)
-    for part in fronts:
-        draw_front(study, part)
+    if second is not None:
+        second(study, extra[0])
     draw_parameters(study, shown, labels, middle)
     draw_reactor(study, bottom)
     return whole(figure)

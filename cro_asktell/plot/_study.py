@@ -34,8 +34,9 @@ class Study:
         self.recommended, self.front = optimizer.recommend(), [trial.id for trial in optimizer.front]
         self.history, self.trials = optimizer.history, list(optimizer.trials)
         self.star_label = "recommended" if optimizer.noisy else "most balanced" if self.goals.several else "best"
-        self.has_rules = bool(optimizer.rules)
+        self.has_rules, self.steps = bool(optimizer.rules), optimizer.steps
         self.failed = np.array([each.state == "failed" for each in self.trials], dtype=bool)
+        self.stopped = np.array([each.state == "stopped" for each in self.trials], dtype=bool)
         self.infeasible = np.array([each.state == "complete" and not each.feasible for each in self.trials], dtype=bool)
         self.compared = list(self.goals.sought if self.goals.several else self.goals.names)
         self._look_at(self.goals.first)
@@ -69,9 +70,10 @@ class Study:
         return chosen
 
 
-def scale_values(study: Study, axes: Axes, along: str = "y") -> None:
+def scale_values(study: Study, axes: Axes, along: str = "y", values: Any = None) -> None:
     """When minimizing over orders of magnitude, a linear scale would flatten all the good results."""
-    values, set_scale = study.values[study.drawable], getattr(axes, f"set_{along}scale")
+    values = study.values[study.drawable] if values is None else values
+    set_scale = getattr(axes, f"set_{along}scale")
     if (
         len(values)
         and study.objective.direction == "minimize"
@@ -107,6 +109,7 @@ def draw_trials(study: Study, axes: Axes, places: Any) -> None:
 
     dots(~study.infeasible, "trial", color=BLUE, alpha=0.55, linewidths=0)
     dots(study.infeasible, "infeasible", facecolors="none", edgecolors=GREY)
+    edge(study.stopped, "stopped", 0.975 if study.sign > 0 else 0.025, "|", GREY)
     edge(study.failed, "failed", 0.975 if study.sign > 0 else 0.025, "x", RED)
     edge(study.values > LARGEST, "above the scale", 0.975, "^", GREY)
     edge(study.values < -LARGEST, "below the scale", 0.025, "v", GREY)

@@ -33,6 +33,7 @@ _TERMS: list[tuple[str, Any]] = [
     (r"'cancel --overwrite'", "cancel(overwrite=True)"),
     (r"'tell STUDY (\d+) VALUE'", r"tell(\1, ...)"),
     (r"the command 'fail' or 'cancel'", "fail() or cancel()"),
+    (r"the command 'stop'", "stop()"),
     (r"--(ids|decimal) (ignore|trust|point|comma)\b", r'\1="\2"'),
     (r"--overwrite\b", "overwrite=True"),
     (r"--column\b", "columns"),

@@ -150,6 +150,9 @@ class EarlierRows:
     ) -> str | None:
         if pending:
             return f"trial {pending[0].id} has the same settings, and stays pending. If this is its result, give its id"
+        for trial in alike:
+            if trial.state == "stopped":
+                return f"trial {trial.id} has the same settings, and stays stopped. If this is its result, give its id"
         named = [each for each in alike if each.id in self._named and not result.differences(each)]
         for trial in finished or named:
             return (

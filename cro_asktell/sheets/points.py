@@ -56,7 +56,7 @@ class PointReader:
     def read(self, row: Row, result: Result, record: Trial | None) -> None:
         """Gives the ``result`` its point, unless that is the one on record."""
         asked = dict(entries(record.params)) if record else {}
-        settled = record is not None and record.state in ("complete", "failed") and not self._overwrite
+        settled = record is not None and record.state in ("complete", "failed", "stopped") and not self._overwrite
         # What a workbook showed for a proposal was used, and is no edit.
         offered = self._settable.params(record) if self._settable and record and not settled else {}
         used, placeholders = dict(asked), []

@@ -36,7 +36,7 @@ class SheetReader:
         self._columns, self._goals = Columns(self._space, optimizer.objectives), Goals(optimizer.objectives)
         self._numbers = number_readers(table, self._space, self._columns, mark, self._known_numbers)
         self._points = PointReader(optimizer, table, self._numbers, overwrite, problems)
-        self.unfilled = 0
+        self.unfilled = self.stopped = 0
         self._remarks: list[int] = []
         self.notes: list[str] = []
         self.warnings: list[str] = []
@@ -98,6 +98,8 @@ class SheetReader:
         state = fold(cells.get(STATE, ""))
         if record is not None and state in ("failed", "cancelled") and state != record.state:
             self.warnings.append(f"{result.place}: the state {state!r} is ignored; use the command 'fail' or 'cancel'")
+        if record is not None and state == "stopped" and record.state == "pending" and self._optimizer.steps:
+            self.warnings.append(f"{result.place}: the state 'stopped' is ignored; use the command 'stop'")
         recorded = (record.values if record else None) or {}
         for column in self._columns.results:
             if column in cells:
@@ -107,7 +109,10 @@ class SheetReader:
                     )
         empty = [repr(self._columns.header(column)) for column in self._columns.results if column not in cells]
         if empty and None not in result.values.values() and len(self._problems.found) == known:
-            self.unfilled += 1
+            if record is not None and record.state == "stopped":
+                self.stopped += 1
+            else:
+                self.unfilled += 1
             if result.values:
                 self.warnings.append(f"{result.place} is not recorded until it has {', '.join(empty)} too")
             elif record is not None:
@@ -128,7 +133,12 @@ class SheetReader:
         del found[known:]
         if record.state == "pending" and any(column.kind == "constraint" for column in row.cells):
             changes.append("its constraints")
-        if changes:
+        if changes and record.state == "stopped":
+            self.warnings.append(
+                f"{result.place}: trial {record.id} was stopped, and keeps its settings. "
+                f"This is not recorded: {shortened('; '.join(changes))}"
+            )
+        elif changes:
             self.warnings.append(
                 f"{result.place} has no value, so this is not recorded for trial {record.id}: "
                 f"{shortened('; '.join(changes))}. Tell the row again with its value"

@@ -70,10 +70,16 @@ def tell_one(optimizer: Optimizer, result: Result, overwrite: bool, receipt: Rec
 
 def _outcome(optimizer: Optimizer, result: Result, trial_id: int, overwrite: bool, receipt: Receipt) -> str | None:
     trial = find_trial(optimizer, trial_id)
-    if trial.state in ("pending", "cancelled"):
+    if trial.state in ("pending", "cancelled", "stopped"):
         receipt.edits += [f"trial {trial_id}: {edit}" for edit in result.edits]
         if trial.state == "cancelled" and not result.typed:
             receipt.notes.append(f"{result.place}: trial {trial_id} was cancelled, and now has this result")
+        if trial.state == "stopped":
+            place = "" if result.typed else f"{result.place}: "
+            receipt.notes.append(
+                f"{place}trial {trial_id} was stopped at step "
+                f"{max(trial.curve)}, and now counts as a full evaluation with this result"
+            )
         return "failed" if result.fails else "recorded"
     if not (differences := result.differences(trial)):
         return None
@@ -151,5 +157,7 @@ def tell_sheet(optimizer: Optimizer, source: Source, overwrite: bool, ids: Ids) 
                 _tell_placed(optimizer, placement, overwrite, receipt)
     problems.sort_by_row()
     problems.raise_any(f"nothing from {path} was recorded")
+    if reader.stopped:
+        receipt.counts["stopped"] = reader.stopped
     receipt.counts["without a value"] += reader.unfilled
     return receipt

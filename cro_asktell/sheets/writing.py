@@ -28,6 +28,13 @@ class Written(NamedTuple):
     cells: dict[int, Any]
 
 
+def _note(trial: Trial, field: str, steps: int | None) -> Any:
+    """A stopped trial's last report stays out of the results' column, where it would be told back as final."""
+    if field == "reason" and trial.state == "stopped":
+        return f"stopped at step {max(trial.curve)} of {steps}, with {trial.curve[max(trial.curve)]}"
+    return getattr(trial, field)
+
+
 def tabulate(
     optimizer: Optimizer,
     trials: Sequence[Trial],
@@ -46,7 +53,7 @@ def tabulate(
             **{Column("parameter", name): value for name, value in settings(trial).items()},
             **{Column("value", name): value for name, value in (trial.values or {}).items()},
             **dict(zip(constraints, trial.constraints or (), strict=False)),
-            **{Column(note): text for note in notes if (text := getattr(trial, note))},
+            **{Column(note): text for note in notes if (text := _note(trial, note, optimizer.steps))},
         }
         for column in cells.keys() & table.keys():
             table[column].cells[row] = cells[column]
