@@ -1,6 +1,7 @@
 """An ``Optimizer`` kept in step with a study's trials, for as long as the space stays the same."""
 
 from dataclasses import dataclass, field
+from itertools import islice
 
 from optuna.trial import TrialState
 
@@ -23,12 +24,19 @@ class Mirror:
     asked: set[int] = field(default_factory=set)
     # The core's budget counts only what it proposed itself.
     spent: int = 0
-    # The outdated trials that it does not hold, and the footing of its guesses for pruned ones.
+    # The outdated trials that it does not hold, and how it was told of pruned trials and of curves.
     left_out: frozenset[int] = frozenset()
     revision: int = 0
+    reading: tuple[float, ...] = ()
+    # For pending trials that wanted advice: how many of their reports the core has, and the latest step among them.
+    reported: dict[int, tuple[int, int]] = field(default_factory=dict)
 
     def plan_for(self, trials_left: int) -> None:
-        self.optimizer.budget = max(self.spent + max(trials_left, 0), 1)
+        optimizer, trials = self.optimizer, self.spent + max(trials_left, 0)
+        # Optuna's budget counts a pruned trial in full. The default search would plan to spend the steps it saved.
+        by_steps = optimizer.algorithm == "catalytic" or isinstance(optimizer.algorithm, cro.Catalytic)
+        share = optimizer.spent / self.spent if by_steps and optimizer.steps and self.spent else 1
+        optimizer.budget = max(round(trials * share), 1)
 
     def ask(self, number: int, fixed: dict[str, float]) -> dict[str, float]:
         if part := self.layout.part(fixed):
@@ -41,12 +49,12 @@ class Mirror:
 
     def answer(self, number: int, twin: Record, results: Results) -> None:
         """The point just asked would repeat ``twin``, so its result is known."""
-        self.asked.discard(number)
-        self.optimizer.tell(self.pending.pop(number)[0], results.losses(twin), constraints=results.constraints(twin))
+        self._finish(number, twin, results)
 
     def withdraw(self, number: int) -> None:
         self.spent -= number in self.asked
         self.asked.discard(number)
+        self.reported.pop(number, None)
         if number in self.pending:
             self.optimizer.cancel(self.pending.pop(number)[0])
 
@@ -60,13 +68,45 @@ class Mirror:
         if point is None or number in self.left_out or (self.exact_only and not point.exact):
             self.withdraw(number)
         elif running:
-            if number not in self.pending or self.pending[number][1] != point.params:
-                self.withdraw(number)
-                self.pending[number] = self.optimizer.add(point.params).id, point.params
-        elif number in self.pending:
-            trial_id, expected = self.pending.pop(number)
-            self.asked.discard(number)
-            used = None if point.params == expected else point.params
-            self.optimizer.tell(trial_id, results.losses(record), params=used, constraints=results.constraints(record))
-        else:
+            self._place(number, point.params)
+        elif number not in self.pending and not record.reports:
             self.optimizer.add(point.params, results.losses(record), constraints=results.constraints(record))
+        else:
+            # Only a result can be told with other params than were asked.
+            if number not in self.pending or results.was_cut_short(record):
+                self._place(number, point.params)
+            self._finish(number, record, results, None if point.params == self.pending[number][1] else point.params)
+
+    def should_stop(self, record: Record, reports: dict[int, float], results: Results) -> bool | None:
+        """For a running trial. ``None`` if it lies outside the space, or has run for longer than a full trial."""
+        number, timeline = record.number, results.timeline
+        self.enter(record, results)
+        if number not in self.pending or timeline is None:
+            return None
+        trial_id, (count, latest) = self.pending[number][0], self.reported.get(number, (0, 0))
+        # Optuna only ever adds reports, so those of a long curve need not be read again.
+        news = dict(islice(reversed(reports.items()), max(len(reports) - count, 0)))
+        if min(news, default=latest) < latest:
+            news = reports
+        for step, loss in results.curve(news.items()).items():
+            self.optimizer.report(trial_id, loss, step=step)
+        latest = max(latest, max(news, default=0))
+        self.reported[number] = len(reports), latest
+        return None if timeline.place(latest) > timeline.steps else self.optimizer.should_stop(trial_id)
+
+    def _place(self, number: int, params: dict[str, float]) -> None:
+        if number not in self.pending or self.pending[number][1] != params:
+            self.withdraw(number)
+            self.pending[number] = self.optimizer.add(params).id, params
+
+    def _finish(self, number: int, record: Record, results: Results, used: dict[str, float] | None = None) -> None:
+        trial_id = self.pending.pop(number)[0]
+        self.asked.discard(number)
+        known = self.optimizer.trial(trial_id).curve if self.reported.pop(number, None) else {}
+        for step, loss in results.curve(record.reports.items()).items():
+            if known.get(step) != loss:
+                self.optimizer.report(trial_id, loss, step=step)
+        if results.was_cut_short(record):
+            self.optimizer.stop(trial_id)
+        else:
+            self.optimizer.tell(trial_id, results.losses(record), params=used, constraints=results.constraints(record))

@@ -1,44 +1,56 @@
-"""What to tell the core about a finished trial: losses, lower being better, and constraints."""
+"""What to tell the core about a trial: its curve and its losses, lower being better, and its constraints."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from optuna.trial import TrialState
 
-from ._curves import Curves
 from ._records import Record
+from ._timeline import Longest, Timeline
+from ._units import Units
 
 
 class Results:
-    def __init__(self, signs: Sequence[float]) -> None:
+    def __init__(self, signs: Sequence[float], steps: int | None = None) -> None:
         # Optuna takes reports only in a study of one objective.
         self._signs, self._sign = signs, signs[0]
         self._constraint_names: dict[str, None] = {}
-        self._curves = Curves()
-        self._best_feasible, self._best, self._worst = math.inf, math.inf, -math.inf
+        self._longest, self._units = Longest(steps), Units()
+        self._has_result, self._best_feasible = False, math.inf
         # Those of the latest completed trial, while none is feasible.
         self._violated: dict[str, float] = {}
-        self._has_guessed = False
-        # Rises when the guesses for pruned trials get another footing, so that the earlier ones no longer compare.
+        self._has_pruned = False
+        # Rises when pruned trials get a first result to stay behind.
         self.revision = 0
+
+    @property
+    def timeline(self) -> Timeline | None:
+        """``None`` until a trial has ended with reports."""
+        return self._longest.timeline
+
+    @property
+    def reading(self) -> tuple[float, ...]:
+        """How curves are read, as plain numbers that can be pickled. Curves read in two ways do not compare."""
+        return () if self.timeline is None else (*self.timeline, *self._units.conversion)
 
     def observe(self, record: Record) -> None:
         self._constraint_names.update(dict.fromkeys(record.constraints))
         footing = self._footing()
         loss = self.losses(record)[0] if record.state == TrialState.COMPLETE else math.nan
-        steps = sorted(step for step, report in record.reports.items() if math.isfinite(report))
-        curve = steps, [self._sign * record.reports[step] for step in steps]
-        self._curves.add(curve, loss if math.isfinite(loss) else None)
+        reports = record.reports if len(self._signs) == 1 and record.state != TrialState.FAIL else {}
+        if reports:
+            self._longest.observe(reports)
+        self._units.observe([self._sign * each for _, each in sorted(reports.items()) if math.isfinite(each)], loss)
         if math.isfinite(loss):
-            self._best, self._worst = min(self._best, loss), max(self._worst, loss)
+            self._has_result = True
             if all(value <= 0 for value in record.constraints.values()):
                 self._best_feasible = min(self._best_feasible, loss)
             self._violated = record.constraints if self._best_feasible == math.inf else {}
-        self.revision += self._has_guessed and footing != self._footing()
-        self._has_guessed |= record.state == TrialState.PRUNED and bool(steps)
+        self.revision += self._has_pruned and footing != self._footing()
+        self._has_pruned |= record.state == TrialState.PRUNED and bool(reports)
 
-    def _footing(self) -> tuple[bool, ...]:
-        return self._best < math.inf, self._best_feasible < math.inf, self._curves.has_peers
+    def _footing(self) -> tuple[bool, bool]:
+        return self._has_result, self._best_feasible < math.inf
 
     def constraints(self, record: Record) -> list[float] | None:
         """In one order for all trials. As in Optuna, a constraint that a trial did not set is met."""
@@ -49,24 +61,32 @@ class Results:
         values = (given.get(name, 0.0) for name in self._constraint_names)
         return [math.inf if math.isnan(value) else value for value in values]
 
+    def curve(self, reports: Iterable[tuple[int, float]]) -> dict[int, float]:
+        """By the core's steps. Of the reports that share one, the latest counts."""
+        if (timeline := self.timeline) is None:
+            return {}
+        return {min(timeline.place(step), timeline.steps): self._as_loss(report) for step, report in sorted(reports)}
+
+    def _as_loss(self, report: float) -> float:
+        return self._units.conversion(self._sign * report)
+
+    def was_cut_short(self, record: Record) -> bool:
+        """Whether it is what the core calls stopped."""
+        if record.state != TrialState.PRUNED or not record.reports or self.timeline is None:
+            return False
+        return self.timeline.place(max(record.reports)) < self.timeline.steps
+
     def losses(self, record: Record) -> list[float]:
-        """One for each objective; NaN for a point to avoid."""
+        """One for each objective; NaN for a trial without a result."""
         if record.state == TrialState.COMPLETE:
             return [sign * result for sign, result in zip(self._signs, record.results, strict=True)]
-        if record.state == TrialState.PRUNED and record.reports and len(self._signs) == 1:
-            step = max(record.reports)
-            return [self._likely_loss(step, self._sign * record.reports[step])]
+        if record.state == TrialState.PRUNED and record.reports and self.timeline and not self.was_cut_short(record):
+            return [self._loss_at_the_end(record.reports[max(record.reports)])]
         return [math.nan] * len(self._signs)
 
-    def _likely_loss(self, step: int, report: float) -> float:
-        if not math.isfinite(report):
+    def _loss_at_the_end(self, report: float) -> float:
+        """A trial that was pruned at the last step leaves nothing to forecast."""
+        if not math.isfinite(loss := self._as_loss(report)):
             return math.nan
-        if self._best == math.inf:
-            return self._curves.level(step, report)
-        if self._curves.has_peers:
-            guess = self._curves.likely_loss(step, report)
-        else:  # nothing links reports to results, so pruned trials rank behind the completed ones
-            scale = self._worst - self._best or abs(self._worst) or 1.0
-            guess = self._worst + scale * self._curves.excess(step, report)
-        # A guess must not take the lead from a result.
-        return guess if self._best_feasible == math.inf else max(guess, math.nextafter(self._best_feasible, math.inf))
+        # Optuna will not count it as the best, so it must not take the lead from a result.
+        return loss if self._best_feasible == math.inf else max(loss, math.nextafter(self._best_feasible, math.inf))

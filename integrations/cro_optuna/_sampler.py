@@ -1,4 +1,4 @@
-"""Optuna's sampler interface: argument checks, the lock, and one search for each study."""
+"""Optuna's sampler interface: argument checks and the lock."""
 
 import math
 import secrets
@@ -9,18 +9,16 @@ from typing import Any
 from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler
-from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 import cro_asktell as cro
 
 from . import _storage
 from ._ranges import range_of, searchable_range, value_of
-from ._search import Search, Settings
+from ._search import Settings
+from ._studies import Studies
 
 _PICKLE_VERSION = 2
-# A search that is dropped is rebuilt from its study when that is used again.
-_MOST_STUDIES = 8
 
 
 class CROSampler(BaseSampler):
@@ -64,22 +62,20 @@ class CROSampler(BaseSampler):
         )
 
     def _start(self, settings: Settings, dumped: dict[str, dict[str, Any]]) -> None:
-        self._settings, self._dumped = settings, dumped
-        self._lock = threading.RLock()
-        self._searches: dict[str, Search] = {}
+        self._settings, self._lock, self._studies = settings, threading.RLock(), Studies(settings, dumped)
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         """Nothing to do: the study is read at the trial's first suggestion."""
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         with self._lock:
-            return self._updated_search(study).offer(trial.number)
+            return self._studies.updated(study).offer(trial.number)
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         with self._lock:
-            search = self._search_of(study, trial)
+            search = self._studies.knowing(study, trial)
             search.hold_all_but(trial.number, search_space)
             search.propose(study, trial)
             return {
@@ -92,7 +88,7 @@ class CROSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
         with self._lock:
-            search = self._search_of(study, trial)
+            search = self._studies.knowing(study, trial)
             asked = searchable_range(param_name, param_distribution)
             search.propose(study, trial)
             return value_of(search.answer(trial, search.key(param_name), asked), param_distribution)
@@ -109,28 +105,9 @@ class CROSampler(BaseSampler):
     def reseed_rng(self) -> None:
         """Nothing to do: threads share one search, and processes draw by trial number."""
 
-    def _search_of(self, study: Study, trial: FrozenTrial) -> Search:
-        search = self._searches.get(study.study_name)
-        return search if search is not None and search.has_read(trial) else self._updated_search(study)
-
-    def _updated_search(self, study: Study) -> Search:
-        name, trials = study.study_name, _storage.all_trials(study)
-        search = self._searches.pop(name, None)
-        signs = tuple(-1.0 if direction == StudyDirection.MAXIMIZE else 1.0 for direction in study.directions)
-        if search is None or search.signs != signs or not search.follows(trials):
-            search = Search(self._settings, signs)
-            if name in self._dumped:
-                search.restore(self._dumped.pop(name), trials)
-        search.read(trials)
-        self._searches[name] = search
-        if len(self._searches) > _MOST_STUDIES:
-            del self._searches[next(iter(self._searches))]
-        return search
-
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
-            dumped = {name: state for name, search in self._searches.items() if (state := search.dump())}
-            return {"version": _PICKLE_VERSION, "settings": vars(self._settings), "searches": self._dumped | dumped}
+            return {"version": _PICKLE_VERSION, "settings": vars(self._settings), "searches": self._studies.dump()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["version"] > _PICKLE_VERSION:

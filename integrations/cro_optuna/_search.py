@@ -33,7 +33,7 @@ _MOST_COLLISIONS = 10
 # How many proposals in a row are answered with a known result, before one is moved to new values instead.
 _MOST_TWINS = 8
 _STATE_VERSION = 1
-_MIRROR_FIELDS = ("optimizer", "exact_only", "pending", "asked", "spent", "left_out", "revision")
+_MIRROR_FIELDS = ("optimizer", "exact_only", "pending", "asked", "spent", "left_out", "revision", "reading")
 
 
 @dataclass(frozen=True)
@@ -47,13 +47,13 @@ class Settings:
 
 
 class Search:
-    def __init__(self, settings: Settings, signs: tuple[float, ...]) -> None:
+    def __init__(self, settings: Settings, signs: tuple[float, ...], steps: int | None = None) -> None:
         self._settings, self.signs = settings, signs
         self.parameters = {
             key_of(name): Parameter(name, searchable_range(name, distribution), distribution)
             for name, distribution in settings.search_space.items()
         }
-        self._reader, self._conditions, self._results = Reader(), Conditions(), Results(signs)
+        self._reader, self._conditions, self._results = Reader(), Conditions(), Results(signs, steps)
         self._edits, self._paths, self._settled = Edits(), Paths(), Settled()
         self._outdated: frozenset[int] = frozenset()
         self._mirror: Mirror | None = None
@@ -213,6 +213,14 @@ class Search:
             _logger.warning("CROSampler has tried every point of the search space; further trials repeat points.")
         return {}
 
+    def should_stop(self, trial: FrozenTrial) -> bool | None:
+        """The core's advice. ``None`` if the trial has no place in the space, or among the curves so far."""
+        record = self._reader.records.get(trial.number)
+        if record is None or record.state.is_finished() or self._results.timeline is None:
+            return None
+        mirror = self._update_mirror(trial.number) if self._news or self._mirror is None else self._mirror
+        return None if mirror is None else mirror.should_stop(record, trial.intermediate_values, self._results)
+
     def _layout(self) -> Layout:
         return lay_out(self.parameters, self._conditions.of, self._held, self._edits)
 
@@ -230,14 +238,14 @@ class Search:
         if not layout.axes:
             return None
         self._review_edits(layout, number)
-        wanted = layout, self._outdated, self._results.revision
-        if mirror is None or (mirror.layout, mirror.left_out, mirror.revision) != wanted:
+        wanted = layout, self._outdated, self._results.revision, self._results.reading
+        if mirror is None or (mirror.layout, mirror.left_out, mirror.revision, mirror.reading) != wanted:
             return self._rebuild(layout, number)
         self._pass_news(mirror, number)
         return mirror
 
     def _rebuild(self, layout: Layout, number: int, *, exact_only: bool = False) -> Mirror:
-        settings = self._settings
+        settings, results = self._settings, self._results
         # No two workers share a trial number, so one seed gives each of them, and each restart, its own points.
         seed = int(np.random.default_rng([settings.seed, number]).integers(2**53))
         objectives = {str(index): "minimize" for index in range(len(self.signs))} if len(self.signs) > 1 else None
@@ -248,8 +256,11 @@ class Search:
             objectives=objectives,
             algorithm=settings.algorithm,
             noisy=settings.noisy,
+            steps=None if results.timeline is None else results.timeline.steps,
         )
-        self._mirror = Mirror(layout, optimizer, exact_only, left_out=self._outdated, revision=self._results.revision)
+        self._mirror = Mirror(
+            layout, optimizer, exact_only, left_out=self._outdated, revision=results.revision, reading=results.reading
+        )
         self._news = dict(self._reader.records)
         self._pass_news(self._mirror, number)
         return self._mirror

@@ -25,6 +25,12 @@ def heard(study, optimizers):
     return optimizers[-1].trials[:-1]
 
 
+def worth(study, optimizers):
+    """The losses that the search goes by: results, and the core's forecasts for stopped trials."""
+    count = len(heard(study, optimizers))
+    return optimizers[-1]._engine.archive.losses[:count].tolist()
+
+
 def test_maximizing_mirrors_minimizing():
     low, high = new_study(), new_study(direction="maximize")
     low.optimize(bowl, n_trials=30)
@@ -58,7 +64,7 @@ def test_the_search_leaves_a_region_that_fails():
 
 
 @pytest.mark.parametrize(("direction", "sign"), [("minimize", 1), ("maximize", -1)])
-def test_a_pruned_trial_keeps_its_rank_among_completed_ones(optimizers, direction, sign):
+def test_a_trial_pruned_at_the_last_step_keeps_its_rank_among_completed_ones(optimizers, direction, sign):
     study = new_study(direction=direction)
     for report, result in [(100, 1.0), (200, 3.0), (150, None), (300, None), (0, None), (math.nan, None)]:
         trial = study.ask(UNIT)
@@ -211,7 +217,7 @@ def test_pruned_trials_are_ranked_without_a_completed_one_at_their_step(optimize
         report_and_end(study, curve)
     if completed is not None:
         report_and_end(study, completed, 100.0)
-    worst, middle, best, *done = (trial.value for trial in heard(study, optimizers))
+    worst, middle, best, *done = worth(study, optimizers)
     assert worst > middle > best
     assert all(best > value for value in done)
 

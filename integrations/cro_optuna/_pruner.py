@@ -1,0 +1,58 @@
+"""Optuna's pruner interface to the core's advice."""
+
+import math
+import threading
+from typing import Any
+
+from optuna import Study
+from optuna.pruners import BasePruner
+from optuna.trial import FrozenTrial
+
+import cro_asktell as cro
+
+from ._search import Settings
+from ._studies import Studies
+
+_PICKLE_VERSION = 1
+# The advice depends on the trials alone, so neither the seed nor the study's own sampler matters.
+_SETTINGS = Settings(seed=0, algorithm="catalytic", budget=None, search_space={})
+
+
+class CROPruner(BasePruner):
+    """Prunes a trial when its remaining steps would be better spent on others. It works with any sampler.
+
+    This is the advice of ``cro_asktell.Optimizer.should_stop``. It forecasts the trial's result from its parameters
+    and its reports, and learns from the study's finished trials how much an early step says.
+
+    Args:
+        steps: How many steps a full trial has, counted as in ``trial.report``, from 0 or from 1. A trial is not pruned
+            at the last. By default, the longest trial so far counts as full.
+    """
+
+    def __init__(self, *, steps: int | None = None) -> None:
+        # The core checks its own arguments. Later, the error would come from inside the objective.
+        self._start(cro.Optimizer([(0.0, 1.0)], steps=steps).steps)
+
+    def _start(self, steps: int | None) -> None:
+        self._steps, self._lock, self._studies = steps, threading.RLock(), Studies(_SETTINGS, {}, steps)
+
+    def prune(self, study: Study, trial: FrozenTrial) -> bool:
+        if len(study.directions) > 1:
+            raise ValueError(f"CROPruner needs a study of one objective, and this one has {len(study.directions)}")
+        if not (reports := trial.intermediate_values):
+            return False
+        with self._lock:
+            search = self._studies.updated(study)
+            advice = search.should_stop(trial)
+        if advice is not None:
+            return advice
+        # With nothing to compare it with, only a trial that has blown up is known to be lost.
+        return not search.signs[0] * reports[max(reports)] < math.inf
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"version": _PICKLE_VERSION, "steps": self._steps}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["version"] > _PICKLE_VERSION:
+            raise ValueError("this CROPruner was pickled by a newer release; upgrade cro-asktell to load it")
+        self._start(state["steps"])
