@@ -14,7 +14,7 @@ from sklearn.linear_model import SGDClassifier
 from sklearn.model_selection import train_test_split
 from sklearn.neural_network import MLPClassifier
 
-from cro_optuna import CROSampler
+from cro_optuna import CROPruner, CROSampler
 
 EPOCHS = 6
 
@@ -57,8 +57,7 @@ def save_plots(study: optuna.Study) -> None:
 
 def main() -> None:
     optuna.logging.set_verbosity(optuna.logging.WARNING)
-    pruner = optuna.pruners.MedianPruner(n_warmup_steps=1)
-    study = optuna.create_study(direction="maximize", sampler=CROSampler(seed=0), pruner=pruner)
+    study = optuna.create_study(direction="maximize", sampler=CROSampler(seed=0), pruner=CROPruner())
     study.optimize(objective, n_trials=30)
 
     pruned = study.get_trials(states=[optuna.trial.TrialState.PRUNED])

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from optuna.trial import TrialState
 
+from ._levels import Levels
 from ._records import Record
 from ._timeline import Longest, Timeline
 from ._units import Units
@@ -15,7 +16,7 @@ class Results:
         # Optuna takes reports only in a study of one objective.
         self._signs, self._sign = signs, signs[0]
         self._constraint_names: dict[str, None] = {}
-        self._longest, self._units = Longest(steps), Units()
+        self._longest, self._units, self._levels = Longest(steps), Units(), Levels()
         self._has_result, self._best_feasible = False, math.inf
         # Those of the latest completed trial, while none is feasible.
         self._violated: dict[str, float] = {}
@@ -25,8 +26,8 @@ class Results:
 
     @property
     def timeline(self) -> Timeline | None:
-        """``None`` until a trial has ended with reports."""
-        return self._longest.timeline
+        """``None`` until the study has both a curve and a result."""
+        return self._longest.timeline if self._has_result else None
 
     @property
     def reading(self) -> tuple[float, ...]:
@@ -40,7 +41,11 @@ class Results:
         reports = record.reports if len(self._signs) == 1 and record.state != TrialState.FAIL else {}
         if reports:
             self._longest.observe(reports)
-        self._units.observe([self._sign * each for _, each in sorted(reports.items()) if math.isfinite(each)], loss)
+        steps = sorted(step for step, report in reports.items() if math.isfinite(report))
+        finite = [self._sign * reports[step] for step in steps]
+        self._units.observe(finite, loss)
+        if not self._has_result:
+            self._levels.add(steps, finite)
         if math.isfinite(loss):
             self._has_result = True
             if all(value <= 0 for value in record.constraints.values()):
@@ -80,13 +85,16 @@ class Results:
         """One for each objective; NaN for a trial without a result."""
         if record.state == TrialState.COMPLETE:
             return [sign * result for sign, result in zip(self._signs, record.results, strict=True)]
-        if record.state == TrialState.PRUNED and record.reports and self.timeline and not self.was_cut_short(record):
-            return [self._loss_at_the_end(record.reports[max(record.reports)])]
+        if record.state == TrialState.PRUNED and record.reports and len(self._signs) == 1:
+            step = max(record.reports)
+            if math.isfinite(record.reports[step]) and not self.was_cut_short(record):
+                return [self._without_a_forecast(step, record.reports[step])]
         return [math.nan] * len(self._signs)
 
-    def _loss_at_the_end(self, report: float) -> float:
-        """A trial that was pruned at the last step leaves nothing to forecast."""
-        if not math.isfinite(loss := self._as_loss(report)):
-            return math.nan
+    def _without_a_forecast(self, step: int, report: float) -> float:
+        """For a trial that was pruned at the last step, or before any trial completed."""
+        if not self._has_result:
+            return self._levels.of(step, self._sign * report)
         # Optuna will not count it as the best, so it must not take the lead from a result.
+        loss = self._as_loss(report)
         return loss if self._best_feasible == math.inf else max(loss, math.nextafter(self._best_feasible, math.inf))

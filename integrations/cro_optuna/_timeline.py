@@ -1,5 +1,6 @@
 """Optuna's steps, which are any whole numbers, as the core's, which count from 1 to a known last one."""
 
+import math
 from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple
@@ -26,17 +27,15 @@ class Longest:
 
     def __init__(self, stated: int | None) -> None:
         self.timeline: Timeline | None = None
-        self._stated, self._extent, self._changes = stated, (-1, 0), 0
+        self._stated, self._shift, self._length, self._gap = stated, 0, 0, math.inf
+        self._last, self._changes = 0, 0
 
     def observe(self, reported: Collection[int]) -> None:
-        extent = max(reported), len(reported)
-        if extent <= self._extent or (self._changes >= _EAGER_CHANGES and extent[0] < _LEAP * self._extent[0]):
-            return
         steps = sorted(reported)
-        shift = int(steps[0] == 0)
-        length = self._stated or steps[-1] + shift
-        gap = min((after - before for before, after in pairwise(steps)), default=1)
-        stride = max(gap, -(-length // _MOST_STEPS))
-        timeline = Timeline(shift, stride, -(-length // stride))
-        self._changes += timeline != self.timeline
-        self.timeline, self._extent = timeline, extent
+        self._shift, self._last = self._shift or int(steps[0] == 0), max(self._last, steps[-1])
+        self._gap = min([self._gap, *(after - before for before, after in pairwise(steps))])
+        length = self._stated or self._last + self._shift
+        stride = max(1 if self._gap == math.inf else int(self._gap), -(-length // _MOST_STEPS))
+        timeline = Timeline(self._shift, stride, -(-length // stride))
+        if timeline != self.timeline and (self._changes < _EAGER_CHANGES or length >= _LEAP * self._length):
+            self.timeline, self._length, self._changes = timeline, length, self._changes + 1
