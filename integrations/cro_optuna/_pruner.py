@@ -25,8 +25,8 @@ class CROPruner(BasePruner):
     and its reports, and learns from the study's finished trials how much an early step says.
 
     Args:
-        steps: How many steps a full trial has, counted as in ``trial.report``, from 0 or from 1. By default, the longest
-            trial so far counts as full.
+        steps: How many steps a full trial has, counted as in ``trial.report``, from 0 or from 1. By default, the
+            longest trial so far counts as full.
     """
 
     def __init__(self, *, steps: int | None = None) -> None:
