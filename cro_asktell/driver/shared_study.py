@@ -11,7 +11,6 @@ from .. import storage
 from ..errors import CheckpointError
 from ..optimizer import Optimizer, working_copy
 from ..record import Trial, in_words
-from ..record.curve import Curve
 from .jobs import Job, PrivateStudy
 
 # Saving may take this share of the run, after a first allowance within which everything is saved.
@@ -45,7 +44,6 @@ class SharedStudy(PrivateStudy):
         self._jobs: weakref.WeakSet[Job] = weakref.WeakSet()
         self._adopted: list[Job] = []
         self._announced: list[str] | None = None
-        self._stopped_since_save: list[Job] = []
 
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
@@ -88,12 +86,6 @@ class SharedStudy(PrivateStudy):
         asked = super().next_job()
         return asked and self._own(asked)
 
-    def _stop(self, job: Job, curve: Curve) -> int:
-        trial_id = super()._stop(job, curve)
-        self._stopped_since_save.append(holder := Job(self.optimizer.trial(trial_id)))
-        self._jobs.add(holder)
-        return trial_id
-
     def take_back(self, jobs: Sequence[Job], *, whole_run: bool) -> None:
         if not (whole_run and self.save_error is None and self._hold.rewind()):
             super().take_back(jobs, whole_run=whole_run)
@@ -135,7 +127,6 @@ class SharedStudy(PrivateStudy):
             if self.save_error is None:
                 with self._noting_errors(), self._timed():
                     self._hold.push()
-                    self._stopped_since_save.clear()
         self._announce()
 
     @contextlib.contextmanager
@@ -152,8 +143,7 @@ class SharedStudy(PrivateStudy):
         self._saving_seconds += time.monotonic() - start
 
     def _unsaved(self) -> list[str]:
-        stopped = [job.id for job in self._stopped_since_save if self.optimizer.trial(job.id).state == "stopped"]
-        ids = sorted({*self._hold.unsaved_results(), *stopped})
+        ids = self._hold.unsaved_results()
         lines = [f"\n  {len(ids) - MOST_LISTED:,} earlier results, and"] if len(ids) > MOST_LISTED else []
         for trial in map(self.optimizer.trial, ids[-MOST_LISTED:]):
             constraints = f", constraints {list(trial.constraints)}" if trial.constraints else ""

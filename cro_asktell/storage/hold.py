@@ -81,7 +81,7 @@ class Hold:
         return [
             trial_id
             for trial_id, record in enumerate(self._copy.engine.ledger.records)
-            if record.state == "complete" and not (trial_id < len(saved) and record is saved[trial_id])
+            if record.state in ("complete", "stopped") and not (trial_id < len(saved) and record is saved[trial_id])
         ]
 
     def rescue(self) -> str | None:
