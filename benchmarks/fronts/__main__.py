@@ -38,9 +38,7 @@ def suites() -> dict[str, Suite]:
 
     return {
         "tables2": Suite("Tables: error, time", problems.tables(2), 50, runs(2, "TPE", "NSGA-II"), False),
-        "tables3": Suite(
-            "Tables: error, time, size", problems.tables(3), 50, runs(3, "TPE", "NSGA-II") | {"GPSampler": 1}, False
-        ),
+        "tables3": Suite("Tables: error, time, size", problems.tables(3), 50, runs(3, "TPE", "NSGA-II"), False),
         "coco5": Suite("COCO's pairs, 5 dimensions", coco(5, 3), 50, runs(1, "TPE", "NSGA-II"), True),
         "coco5-long": Suite("COCO's pairs, 5 dimensions", coco(5, 6), 400, runs(1, "NSGA-II"), True),
     }
