@@ -9,7 +9,7 @@ from .runs import CHECKPOINTS, curves
 from .solvers import OURS
 from .suites import Suite
 
-PLOTTED = ("tables", "bbob5", "bbob10", "bbob10-long")
+PLOTTED = ("models25", "models50", "tables", "bbob5")
 
 
 def win_rates(ours: Any, theirs: Any, paired: bool) -> Any:
