@@ -18,6 +18,9 @@ demo: .venv/installed-sklearn
 benchmark: build/venv/installed
 	build/venv/bin/python -m benchmarks.comparison --plot build/convergence.png
 	build/venv/bin/python -m benchmarks.cost
+	build/venv/bin/python -m benchmarks.fronts
+	build/venv/bin/python -m benchmarks.fronts.cost
+	build/venv/bin/python -m benchmarks.curves
 
 build/venv/installed: pyproject.toml
 	$(PYTHON) -m venv build/venv
