@@ -52,6 +52,14 @@ def every_core_busy() -> Iterator[None]:
             burner.wait()
 
 
+def print_ratios(rows: list[tuple[str, float, float, float]]) -> int:
+    """Each row has a name, two times and a limit. Returns the exit status."""
+    print("| Time for a trial | ms | Against, ms | Ratio | Limit |\n|---|---|---|---|---|")
+    for name, first, second, limit in rows:
+        print(f"| {name} | {first:.2f} | {second:.2f} | {first / second:.3f} | {limit:.3g} |")
+    return int(any(first / second > limit for _, first, second, limit in rows))
+
+
 def main() -> int:
     warnings.simplefilter("ignore")
     for solver in ("default", "GPSampler"):  # imports are not part of a trial
@@ -74,10 +82,7 @@ def main() -> int:
         with threadpool_limits(1):
             single = milliseconds("default", small() + large(500), wall=True)
     rows.append(("busy cores: default BLAS threads, against one", threaded, single, 2))
-    print("| Time for a trial | ms | Against, ms | Ratio | Limit |\n|---|---|---|---|---|")
-    for name, first, second, limit in rows:
-        print(f"| {name} | {first:.2f} | {second:.2f} | {first / second:.3f} | {limit:.3g} |")
-    return int(any(first / second > limit for _, first, second, limit in rows))
+    return print_ratios(rows)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import warnings
 
 from threadpoolctl import threadpool_limits
 
+from ..cost import print_ratios
 from .problems import Problem, bowls
 from .solvers import SOLVERS
 
@@ -33,10 +34,7 @@ def main() -> int:
             ("Six objectives, against two, 60 trials", milliseconds("default", bowls(6), 60), ours[60], 5),
             ("Six objectives, against two, 200 trials", milliseconds("default", bowls(6), 200), ours[200], 5),
         ]
-    print("| Time for a trial | ms | Against, ms | Ratio | Limit |\n|---|---|---|---|---|")
-    for name, first, second, limit in rows:
-        print(f"| {name} | {first:.1f} | {second:.1f} | {first / second:.3f} | {limit:.3g} |")
-    return int(any(first / second > limit for _, first, second, limit in rows))
+    return print_ratios(rows)
 
 
 if __name__ == "__main__":

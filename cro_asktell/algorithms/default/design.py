@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...chemistry import Reactor
 from ...space import Array
 from .problem import Problem
 
@@ -20,3 +21,16 @@ def latin_hypercube(problem: Problem, count: int) -> Array:
     shape = (count, problem.geometry.size)
     slices = problem.rng.random(shape).argsort(axis=0)
     return problem.geometry.from_uniform(np.asarray((slices + problem.rng.random(shape)) / count))
+
+
+class DesignedReactor(Reactor):
+    """It starts from the centre and a Latin hypercube. A subclass sets ``problem``."""
+
+    SAVED = (*Reactor.SAVED, "_design")
+    problem: Problem
+    _design: list[Array] | None = None
+
+    def start_point(self) -> Array:
+        if self._design is None:
+            self._design = [self.geometry.centre, *latin_hypercube(self.problem, self.founders_needed() - 1)]
+        return self._design.pop(0) if self._design else super().start_point()

@@ -15,12 +15,11 @@ from ...chemistry import (
     Molecule,
     Outcome,
     Reaction,
-    Reactor,
 )
 from ...space import Array
 from . import pace, survey
 from .basin import Basin, Move
-from .design import design_size, latin_hypercube
+from .design import DesignedReactor, design_size
 from .heat import Heat
 from .problem import MOST_MODELLED_AXES, Problem, first_admitted
 from .survey import Survey
@@ -40,17 +39,16 @@ REMEASUREMENT = "re-measurement"
 LEAVING, LEAVING_PRODUCTS = "leaving", 20
 
 
-class CatalyticReactor(Reactor):
+class CatalyticReactor(DesignedReactor):
     STATE_VERSION = 3
     REMEMBERS_POINTS = True
-    SAVED = (*Reactor.SAVED, "_design", "_best", "_recent", "_tuning", "_basin")
+    SAVED = (*DesignedReactor.SAVED, "_best", "_recent", "_tuning", "_basin")
 
     def __init__(
         self, archive: Archive, rng: np.random.Generator, budget: int | None, *, noisy: bool, catalyst: bool
     ) -> None:
         super().__init__(archive.geometry, rng, budget)
         self.problem = Problem(archive, rng, noisy=noisy, catalyst=catalyst)
-        self._design: list[Array] | None = None
         self._best: Outcome | None = None
         self._recent: list[tuple[float, float]] = []
         self._tuning = Tuning()
@@ -62,11 +60,6 @@ class CatalyticReactor(Reactor):
         """Failures count too: until there is a population, nothing steers away from them."""
         failures = len(self.problem.archive.rows(FAILED))
         return max(POPULATION_RANGE.start, design_size(self.problem) - failures)
-
-    def start_point(self) -> Array:
-        if self._design is None:
-            self._design = [self.geometry.centre, *latin_hypercube(self.problem, self.founders_needed() - 1)]
-        return self._design.pop(0) if self._design else super().start_point()
 
     def found(self, outcomes: list[Outcome]) -> None:
         self._design = []

@@ -8,10 +8,10 @@ import numpy as np
 from ...catalyst import COMPLETE, FAILED, Archive, Tuning, single_thread
 from ...catalyst.frame import MOST_NOISY_POINTS, MOST_POINTS, Frame
 from ...catalyst.front import FrontModel, feasible_front
-from ...chemistry import DECOMPOSITION, INTER_MOLECULAR, Admits, Molecule, Outcome, Reaction, Reactor
+from ...chemistry import DECOMPOSITION, INTER_MOLECULAR, Admits, Molecule, Outcome, Reaction
 from ...record.dominance import beaten_by, shares
 from ...space import Array
-from ..default.design import latin_hypercube
+from ..default.design import DesignedReactor
 from ..default.pace import cycle_boldness, evaluations_left
 from ..default.problem import Problem
 from ..default.reactor import CatalyticReactor
@@ -33,18 +33,17 @@ WIDE_STRIDES, ZOOMED_STRIDE = [1.75 * 0.7**number for number in range(6)], 0.7
 BLIND_PRODUCTS, BLIND_PATIENCE = 4, 10
 
 
-class FrontReactor(Reactor):
+class FrontReactor(DesignedReactor):
     # A study file names the algorithm, not which of its two reactors ran.
     STATE_VERSION = CatalyticReactor.STATE_VERSION
     REMEMBERS_POINTS = True
-    SAVED = (*Reactor.SAVED, "_design", "_front", "_tunings")
+    SAVED = (*DesignedReactor.SAVED, "_front", "_tunings")
 
     def __init__(
         self, archive: Archive, rng: np.random.Generator, budget: int | None, *, noisy: bool, catalyst: bool
     ) -> None:
         super().__init__(archive.geometry, rng, budget)
         self.problem, self._archive = Problem(archive, rng, noisy=noisy, catalyst=catalyst), archive
-        self._design: list[Array] | None = None
         # The feasible trials that no other beats.
         self._front: list[int] = []
         # Of the wide models, and of those that zoom in.
@@ -54,11 +53,6 @@ class FrontReactor(Reactor):
 
     def founders_needed(self) -> int:
         return max(FEWEST_MOLECULES, FIRST_POINTS - len(self._archive.rows(FAILED)))
-
-    def start_point(self) -> Array:
-        if self._design is None:
-            self._design = [self.geometry.centre, *latin_hypercube(self.problem, self.founders_needed() - 1)]
-        return self._design.pop(0) if self._design else super().start_point()
 
     def found(self, outcomes: list[Outcome]) -> None:
         self._design = []
