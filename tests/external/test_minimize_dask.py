@@ -59,3 +59,14 @@ def meet(params):
     assert params == {"x": (abs, -1)}
     THREE_AT_ONCE.wait()
     return next(CALLS)
+
+
+def test_several_objectives_on_a_cluster():
+    def f(params):
+        return {"gain": params["x"], "cost": params["x"] ** 2}
+
+    objectives = {"gain": "maximize", "cost": "minimize"}
+    with LocalCluster(n_workers=1, threads_per_worker=2, **LOOPBACK) as cluster, Client(cluster) as client:
+        result = cro.optimize(f, {"x": (0, 5)}, objectives=objectives, budget=12, executor=client.get_executor())
+    assert [trial.values for trial in result.trials] == [f(trial.params) for trial in result.trials]
+    assert len(result.front) == 12
