@@ -17,7 +17,7 @@ import cro_asktell as cro
 import cro_nevergrad
 from cro_asktell.cli import main
 
-STORED = Path(__file__).parent / "data" / "released"
+STORED = Path(__file__).parent / "data" / "released" / "1"
 EXPECTED = json.loads((STORED / "expected.json").read_text())
 
 

@@ -157,7 +157,7 @@ def test_objectives_are_saved_and_survive_a_new_space(tmp_path):
 
 
 def test_version_1_is_migrated_with_its_search(tmp_path):
-    old = Path(__file__).parent.parent / "data" / "released" / "study-acro.json"
+    old = Path(__file__).parent.parent / "data" / "released" / "1" / "study-acro.json"
     cro.Optimizer.load(old).save(tmp_path / "new.json")
     before, after = (json.loads(path.read_text()) for path in (old, tmp_path / "new.json"))
     assert (before["version"], after["version"]) == (1, 2)

@@ -84,7 +84,7 @@ def test_the_core_has_each_loss_and_the_reference_point_as_its_limits():
 
 
 def test_a_released_dump_goes_on_with_its_earlier_results():
-    optimizer = CRO.load(Path(__file__).parents[1] / "data" / "released" / "nevergrad-two.pickle")
+    optimizer = CRO.load(Path(__file__).parents[1] / "data" / "released" / "1" / "nevergrad-two.pickle")
     optimizer.ask()
     trials = core(optimizer).trials
     assert [trial.state for trial in trials] == ["complete"] * 25 + ["pending"] * 2
