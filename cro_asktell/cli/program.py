@@ -174,6 +174,11 @@ class Program:
             self._reaper.wait()
 
 
+class _Threads(ExecutorWorkers):
+    def close(self) -> None:
+        """``Program.close`` ends the programs. Hanging up as well would signal them twice."""
+
+
 class _Log(Progress):
     """The bar, and above it a line for each result once that is saved."""
 
@@ -233,7 +238,7 @@ def run_program(
             ThreadPoolExecutor(workers) as threads,
             contextlib.closing(Program(template, timeout, Goals(optimizer.objectives), optimizer.steps)) as program,
         ):
-            Loop(study, ExecutorWorkers(threads, workers), program.evaluate, _Log(study), streak).run()
+            Loop(study, _Threads(threads, workers), program.evaluate, _Log(study), streak).run()
     except BrokenRun as error:
         raise ValueError(
             f"{error}\nMend the program and run again. If the points are to blame, let it print nan for them, "

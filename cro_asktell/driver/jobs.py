@@ -4,9 +4,10 @@ import contextlib
 import math
 from collections.abc import Sequence
 
-from ..optimizer import Optimizer
+from ..optimizer import Optimizer, working_copy
 from ..record import Goals, Trial
 from ..record.curve import Curve
+from ..space.matching import same
 from .evaluation import Answer
 from .interrupts import Interrupts
 
@@ -14,10 +15,21 @@ from .interrupts import Interrupts
 class Job:
     """A trial of this loop. Its id can change if another writer used that id first."""
 
-    __slots__ = ("__weakref__", "attempts", "id", "params")
+    __slots__ = ("__weakref__", "attempts", "id", "params", "reports")
 
     def __init__(self, trial: Trial) -> None:
         self.id, self.params, self.attempts = trial.id, trial.params, 0
+        # What its attempts have reported, those before this loop's too. Someone else's reports are not among them.
+        self.reports = trial.curve
+
+
+def _drop_reports(optimizer: Optimizer, trial_id: int, steps: set[int]) -> None:
+    """No public call takes a report back. The trial is pending, so the search has not read its curve."""
+    with (copy := working_copy(optimizer)).lock:
+        record = copy.engine.ledger.records[trial_id]
+        assert record.curve is not None
+        kept = {step: value for step, value in record.curve.values.items() if step not in steps}
+        copy.engine.ledger.put(trial_id, record._replace(curve=Curve(kept)))
 
 
 class PrivateStudy:
@@ -47,13 +59,29 @@ class PrivateStudy:
     def next_job(self) -> Job | None:
         return Job(self.optimizer.ask()) if self.optimizer.remaining else None
 
+    def note(self, job: Job, curve: Curve) -> None:
+        """The reports so far. They supersede an earlier attempt's from their first step on."""
+        if (trial := self.optimizer.trial(job.id)).state != "pending":
+            return
+        own = curve.after(job.reports).values
+        outdated = {
+            step for step, value in job.reports.items() if step not in own and same(trial.curve.get(step), value)
+        }
+        for step, value in curve.values.items():
+            if not same(trial.curve.get(step), value):
+                self.optimizer.report(job.id, value, step=step)
+        if outdated:
+            _drop_reports(self.optimizer, job.id, outdated)
+        # The outdated ones stay listed, since a merge with another writer can bring them back.
+        job.reports = job.reports | curve.values
+
     def finish(self, job: Job, answer: Answer) -> int:
         """The trial that holds the answer. A result that someone else told first stays, and ours is added beside it."""
         optimizer, value = self.optimizer, answer.value
         if answer.curve is not None:
             if answer.stopped:
                 return self._stop(job, answer.curve)
-            self._report(job.id, answer.curve)
+            self.note(job, answer.curve)
         try:
             if answer.reason is None:
                 optimizer.tell(job.id, value, constraints=answer.constraints)
@@ -69,22 +97,18 @@ class PrivateStudy:
     def _add(self, job: Job, answer: Answer) -> int:
         if answer.curve is None:
             return self.optimizer.add(job.params, answer.value, constraints=answer.constraints).id
-        self._report(trial_id := self.optimizer.add(job.params).id, answer.curve)
-        self.optimizer.tell(trial_id, answer.value, constraints=answer.constraints)
-        return trial_id
-
-    def _report(self, trial_id: int, curve: Curve) -> None:
-        if self.optimizer.trial(trial_id).state == "pending":
-            for step, value in curve.values.items():
-                self.optimizer.report(trial_id, value, step=step)
+        self.note(twin := Job(self.optimizer.add(job.params)), answer.curve)
+        self.optimizer.tell(twin.id, answer.value, constraints=answer.constraints)
+        return twin.id
 
     def _stop(self, job: Job, curve: Curve) -> int:
         """Half a curve gives way to any ending that someone else has recorded. A cancelled trial takes no reports."""
         optimizer = self.optimizer
-        trial_id = optimizer.add(job.params).id if optimizer.trial(job.id).state == "cancelled" else job.id
-        self._report(trial_id, curve)
-        if (trial := optimizer.trial(trial_id)).state == "pending":
-            if (last := max(trial.curve)) == optimizer.steps:  # reported by someone else, or by an earlier attempt
+        if optimizer.trial(job.id).state == "cancelled":
+            job = Job(optimizer.add(job.params))
+        self.note(job, curve)
+        if (trial := optimizer.trial(trial_id := job.id)).state == "pending":
+            if (last := max(trial.curve)) == optimizer.steps:  # reported by someone else
                 optimizer.tell(trial_id, trial.curve[last])
             else:
                 optimizer.stop(trial_id)

@@ -1,10 +1,10 @@
 """Keeping every worker busy until the budget is spent."""
 
 import contextlib
+import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..optimizer import Optimizer, advice_for
 from ..record import Trial
 from .evaluation import Answer, Evaluate
 from .jobs import Job, PrivateStudy
+from .line import Line
 from .progress import Progress
 from .streak import BrokenRun, Streak
 from .workers import Workers
@@ -24,6 +25,8 @@ Callback: TypeAlias = Callable[[Optimizer, Trial], Any]
 MOST_ATTEMPTS = 2
 # How often a waiting loop looks whether its cluster has grown.
 POLL_SECONDS = 1.0
+# Saving running curves may take this share of the time, since many loops may share one file. The pauses are bounded.
+LISTENING_SHARE, PAUSE_RANGE = 0.02, (1.0, 300.0)
 
 
 class Loop:
@@ -44,6 +47,9 @@ class Loop:
         self._stopping, self._watched = False, callback is not None or progress.is_shown
         self._error: BaseException | None = None
         self._has_steps, self._warned = study.optimizer.steps is not None, False
+        # In a study with steps, one for each evaluation in flight.
+        self._lines: dict[Job, Line] = {}
+        self._listen_at = time.monotonic() + PAUSE_RANGE[0]
 
     def run(self) -> None:
         """Returns or raises only once every result that came in is recorded and saved."""
@@ -71,6 +77,8 @@ class Loop:
             for future in tuple(self._running):
                 if future.done() and (trial_id := self._record(future)) is not None and self._watched:
                     finished.append(study.optimizer.trial(trial_id))
+            if self._lines:
+                self._exchange()
             # A callback may stop the run or change the study, so it comes before the next ask.
             ask_later = finished and self._callback is not None
             if not ask_later:
@@ -123,12 +131,35 @@ class Loop:
     def _start(self, job: Job) -> None:
         job.attempts += 1
         try:
-            evaluate = self._evaluate
+            line = None
             if self._has_steps:
-                evaluate = partial(evaluate, advice=advice_for(self._study.optimizer, job.id))
-            self._running[self._workers.submit(evaluate, job.id, job.params.copy())] = job
+                on_news = self._listen if self._workers.in_this_thread else None
+                line = self._lines[job] = Line(advice_for(self._study.optimizer, job.id), job.reports, on_news)
+            self._running[self._workers.submit(self._evaluate, job.id, job.params.copy(), line)] = job
         except Exception as error:
             self._stop(error)
+
+    def _listen(self) -> None:
+        """Between results: saves the running curves, and learns what other writers have finished."""
+        if (start := time.monotonic()) < self._listen_at or self._study.save_error is not None:
+            return
+        if any(line.has_news for line in self._lines.values()):
+            with self._study.transaction():
+                self._exchange()
+            now = time.monotonic()
+            self._listen_at = now + min(max((now - start) / LISTENING_SHARE, PAUSE_RANGE[0]), PAUSE_RANGE[1])
+
+    def _exchange(self) -> None:
+        try:
+            for job, line in self._lines.items():
+                self._take_news(job, line)
+                line.advice = advice_for(self._study.optimizer, job.id)
+        except Exception as error:
+            self._stop(error)
+
+    def _take_news(self, job: Job, line: Line) -> None:
+        if (curve := line.take_news()) is not None:
+            self._study.note(job, curve)
 
     def _wait(self) -> None:
         """Until a result is in, a save is due, or there are more workers."""
@@ -140,10 +171,13 @@ class Loop:
         while not any(future.done() for future in self._running) and self._workers.count <= count:
             if (seconds := min(self._study.seconds_until_save(), POLL_SECONDS)) <= 0:
                 return
-            wait(self._running, seconds, FIRST_COMPLETED)
+            if not wait(self._running, seconds, FIRST_COMPLETED).done:
+                self._listen()
 
     def _record(self, future: Future[Answer]) -> int | None:
         job = self._running.pop(future)
+        if (line := self._lines.pop(job, None)) is not None:  # an evaluation that raises or dies brings no curve
+            self._take_news(job, line)
         if self._workers.died(future):
             answer = Answer(reason=f"its worker died {MOST_ATTEMPTS} times", fault="kill")
         elif (error := future.exception()) is None:
@@ -180,3 +214,5 @@ class Loop:
                 answered = future.done() and not future.cancelled() and future.exception() is None
                 if answered and future.result().reason is None:
                     self._study.finish(job, future.result())
+            for job, line in self._lines.items():
+                self._take_news(job, line)

@@ -12,7 +12,10 @@ from functools import partial
 from typing import Any
 
 from ..space import Params
-from .evaluation import Answer, Evaluate
+from . import pipe_relay
+from .dask_relay import DaskRelay
+from .evaluation import Advice, Answer, Evaluate
+from .line import Line
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _BROKEN_ADVICE = (
@@ -26,6 +29,10 @@ def core_count() -> int:
     from joblib import cpu_count
 
     return int(cpu_count())
+
+
+def _advised(evaluate: Evaluate, advice: Advice | None) -> Evaluate:
+    return evaluate if advice is None else partial(evaluate, advice=advice)
 
 
 class _Finished(Future[Answer]):
@@ -57,9 +64,10 @@ class Workers:
     def count(self) -> int:
         return self._count
 
-    def submit(self, evaluate: Evaluate, trial_id: int, params: Params) -> Future[Answer]:
+    def submit(self, evaluate: Evaluate, trial_id: int, params: Params, line: Line | None) -> Future[Answer]:
+        """There is a ``line`` in a study with steps."""
         try:
-            return _Finished(evaluate(trial_id, params), None)
+            return _Finished(_advised(evaluate, line)(trial_id, params), None)
         except Exception as error:
             return _Finished(None, error)
 
@@ -77,15 +85,15 @@ class ExecutorWorkers(Workers):
     def __init__(self, executor: Executor, count: int) -> None:
         super().__init__(count)
         self._executor = executor
-        self._futures: set[Future[Answer]] = set()
+        self._futures: dict[Future[Answer], Line | None] = {}
 
-    def submit(self, evaluate: Evaluate, trial_id: int, params: Params) -> Future[Answer]:
-        future = self._send(evaluate, trial_id, params)
-        self._futures = {other for other in self._futures if not other.done()} | {future}
+    def submit(self, evaluate: Evaluate, trial_id: int, params: Params, line: Line | None) -> Future[Answer]:
+        future = self._send(evaluate, trial_id, params, line)
+        self._futures = {other: its for other, its in self._futures.items() if not other.done()} | {future: line}
         return future
 
-    def _send(self, evaluate: Evaluate, trial_id: int, params: Params) -> Future[Answer]:
-        return self._executor.submit(evaluate, trial_id, params)
+    def _send(self, evaluate: Evaluate, trial_id: int, params: Params, line: Line | None) -> Future[Answer]:
+        return self._executor.submit(_advised(evaluate, line), trial_id, params)
 
     def died(self, future: Future[Answer]) -> bool:
         if future.cancelled():
@@ -97,8 +105,9 @@ class ExecutorWorkers(Workers):
         return False
 
     def close(self) -> None:
-        for future in self._futures:
-            future.cancel()
+        for future, line in self._futures.items():
+            if not future.cancel() and line is not None:
+                line.hang_up()
 
 
 class DaskWorkers(ExecutorWorkers):
@@ -108,6 +117,7 @@ class DaskWorkers(ExecutorWorkers):
         super().__init__(executor, count or 1)
         self._client = executor._client  # noqa: SLF001  # Dask's executor has no public way to its client
         self._counted_at = -math.inf if count is None else math.inf
+        self._relay: DaskRelay | None = None
 
     @property
     def count(self) -> int:
@@ -115,7 +125,15 @@ class DaskWorkers(ExecutorWorkers):
             self._count, self._counted_at = max(1, sum(self._client.nthreads().values())), time.monotonic()
         return self._count
 
-    def _send(self, evaluate: Evaluate, trial_id: int, params: Params) -> Future[Answer]:
+    def _send(self, evaluate: Evaluate, trial_id: int, params: Params, line: Line | None) -> Future[Answer]:
+        if line is None:
+            return self._run(evaluate, trial_id, params)
+        relay = self._relay = self._relay or DaskRelay(self._client)
+        future = self._run(_advised(evaluate, remote := relay.extend(line)), trial_id, params)
+        future.add_done_callback(lambda _: relay.forget(remote))
+        return future
+
+    def _run(self, evaluate: Evaluate, trial_id: int, params: Params) -> Future[Answer]:
         # Dask would answer an equal call from memory, even with a dead worker's error, and would take apart params.
         send: Any = self._executor.submit
         future: Future[Answer] = send(partial(evaluate, trial_id, params), pure=False)
@@ -123,6 +141,11 @@ class DaskWorkers(ExecutorWorkers):
 
     def died(self, future: Future[Answer]) -> bool:
         return future.cancelled() or isinstance(future.exception(), sys.modules["distributed"].KilledWorker)
+
+    def close(self) -> None:
+        super().close()
+        if self._relay is not None:
+            self._relay.close()
 
 
 def on_executor(executor: Any, count: int | None) -> ExecutorWorkers:
@@ -135,31 +158,50 @@ def on_executor(executor: Any, count: int | None) -> ExecutorWorkers:
     return ExecutorWorkers(executor, count or getattr(executor, "_max_workers", None) or core_count())
 
 
+class _Process:
+    """A pool of one process."""
+
+    def __init__(self, limits: dict[str, str], *, relayed: bool) -> None:
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        self._relay = pipe_relay.PipeRelay() if relayed else None
+        arguments = os.getpid(), self._relay and self._relay.far_end
+        self._pool = ProcessPoolExecutor(max_workers=1, env=limits, initializer=_serve, initargs=arguments)
+
+    def submit(self, evaluate: Evaluate, trial_id: int, params: Params, line: Line | None) -> Future[Answer]:
+        advice = None if self._relay is None or line is None else self._relay.extend(line)
+        future: Future[Answer] = self._pool.submit(_evaluate_for_parent, _advised(evaluate, advice), trial_id, params)
+        return future
+
+    def close(self, *, wait: bool, kill: bool = False) -> None:
+        self._pool.shutdown(wait=wait, kill_workers=kill)
+        if self._relay is not None:
+            self._relay.close()
+
+
 class ProcessWorkers(Workers):
     """One pool for each process: a pool that loses a process fails all its jobs, the innocent ones too."""
 
     def __init__(self, count: int) -> None:
         super().__init__(count)
         # Each pool, under its latest job.
-        self._pools: dict[Future[Answer], Any] = {}
+        self._pools: dict[Future[Answer], _Process] = {}
 
-    def _new_pool(self) -> Any:
-        from joblib.externals.loky import ProcessPoolExecutor
-
+    def _new_pool(self, line: Line | None) -> _Process:
         # Otherwise each process's numerical libraries would start a thread for every core.
         threads = os.environ.get(_THREAD_VARIABLES[0], str(max(1, core_count() // self.count)))
         limits = {name: os.environ.get(name, threads) for name in _THREAD_VARIABLES}
-        return ProcessPoolExecutor(max_workers=1, env=limits, initializer=_serve, initargs=(os.getpid(),))
+        return _Process(limits, relayed=line is not None)
 
-    def submit(self, evaluate: Evaluate, trial_id: int, params: Params) -> Future[Answer]:
+    def submit(self, evaluate: Evaluate, trial_id: int, params: Params, line: Line | None) -> Future[Answer]:
         idle = next((future for future in self._pools if future.done()), None)
-        pool = self._new_pool() if idle is None else self._pools.pop(idle)
+        pool = self._new_pool(line) if idle is None else self._pools.pop(idle)
         try:
-            future: Future[Answer] = pool.submit(_evaluate_for_parent, evaluate, trial_id, params)
+            future = pool.submit(evaluate, trial_id, params, line)
         except BrokenExecutor:
-            pool.shutdown(wait=False)
-            pool = self._new_pool()
-            future = pool.submit(_evaluate_for_parent, evaluate, trial_id, params)
+            pool.close(wait=False)
+            pool = self._new_pool(line)
+            future = pool.submit(evaluate, trial_id, params, line)
         self._pools[future] = pool
         return future
 
@@ -172,7 +214,7 @@ class ProcessWorkers(Workers):
         # Side by side: a process that has loaded a large library takes seconds to exit.
         with ThreadPoolExecutor(self.count) as threads:
             for future, pool in self._pools.items():
-                threads.submit(pool.shutdown, wait=True, kill_workers=not future.done())
+                threads.submit(pool.close, wait=True, kill=not future.done())
 
 
 def _evaluate_for_parent(evaluate: Evaluate, trial_id: int, params: Params) -> Answer:
@@ -189,7 +231,7 @@ def _evaluate_for_parent(evaluate: Evaluate, trial_id: int, params: Params) -> A
         raise
 
 
-def _serve(parent: int) -> None:
+def _serve(parent: int, pipe: Any) -> None:
     """In a worker: leave Ctrl-C to the parent, and do not outlive it."""
 
     def watch() -> None:
@@ -197,6 +239,7 @@ def _serve(parent: int) -> None:
             time.sleep(1)
         os._exit(1)
 
+    pipe_relay.connect(pipe)
     signal.signal(signal.SIGINT, lambda *_: None)
     if os.name == "posix":  # elsewhere an orphan keeps its parent's id
         threading.Thread(target=watch, daemon=True).start()

@@ -15,6 +15,12 @@ class Curve:
         values = {**self.values, step: value}
         return Curve(values if step >= self.last_step else dict(sorted(values.items())))
 
+    def after(self, earlier: Mapping[int, float]) -> "Curve":
+        """As the sequel of an earlier attempt, whose reports stand up to the step at which this one begins."""
+        first = next(iter(self.values))
+        kept = sorted((step, value) for step, value in earlier.items() if step < first)
+        return Curve(dict(kept) | self.values) if kept else self
+
     @cached_property
     def text(self) -> str:
         """The results between spaces, with ``step:`` in front of one that does not follow on. It is made once."""
