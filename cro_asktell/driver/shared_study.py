@@ -12,6 +12,7 @@ from ..errors import CheckpointError
 from ..optimizer import Optimizer, working_copy
 from ..record import Trial, in_words
 from .jobs import Job, PrivateStudy
+from .misfits import misfit
 
 # Saving may take this share of the run, after a first allowance within which everything is saved.
 SAVING_SHARE = 0.05
@@ -81,8 +82,14 @@ class SharedStudy(PrivateStudy):
         if not (self._adopted or self._put_off or self.optimizer.remaining):
             self._adopt(unowned=False)  # a loop beside this one may have died meanwhile
         while self._adopted:
-            if self.optimizer.trial((job := self._adopted.pop(0)).id).state == "pending":
+            if (trial := self.optimizer.trial((job := self._adopted.pop(0)).id)).state != "pending":
+                continue
+            if (why := misfit(self.optimizer, trial)) is None:
                 return job
+            self.optimizer.cancel(trial)
+            warnings.warn(
+                f"the pending trial {trial.id} no longer fits the study, and is cancelled: {why}", stacklevel=1
+            )
         asked = super().next_job()
         return asked and self._own(asked)
 
