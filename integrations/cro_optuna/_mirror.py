@@ -103,7 +103,9 @@ class Mirror:
         trial_id = self.pending.pop(number)[0]
         self.asked.discard(number)
         known = self.optimizer.trial(trial_id).curve if self.reported.pop(number, None) else {}
-        for step, loss in results.curve(record.reports.items()).items():
+        # Beside an estimated result, a curve would teach the model how curves end.
+        reports = {} if results.is_ruled_out(record) else record.reports
+        for step, loss in results.curve(reports.items()).items():
             if known.get(step) != loss:
                 self.optimizer.report(trial_id, loss, step=step)
         if results.was_cut_short(record):

@@ -34,7 +34,8 @@ class CROPruner(BasePruner):
         self._start(cro.Optimizer([(0.0, 1.0)], steps=steps).steps)
 
     def _start(self, steps: int | None) -> None:
-        self._steps, self._lock, self._studies = steps, threading.RLock(), Studies(_SETTINGS, {}, steps)
+        self._steps, self._lock = steps, threading.RLock()
+        self._studies = Studies(_SETTINGS, {}, steps, for_advice=True)
 
     def prune(self, study: Study, trial: FrozenTrial) -> bool:
         if len(study.directions) > 1:

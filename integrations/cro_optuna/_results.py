@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 from optuna.trial import TrialState
 
 from ._levels import Levels
@@ -11,8 +12,14 @@ from ._timeline import Longest, Timeline
 from ._units import Units
 
 
+def _violation(record: Record) -> float:
+    return sum(math.inf if math.isnan(value) else max(value, 0.0) for value in record.constraints.values())
+
+
 class Results:
-    def __init__(self, signs: Sequence[float], steps: int | None = None) -> None:
+    def __init__(self, signs: Sequence[float], steps: int | None = None, *, for_advice: bool = False) -> None:
+        """Advice is drawn from curves, so ``for_advice`` keeps that of every pruned trial."""
+        self._for_advice = for_advice
         # Optuna takes reports only in a study of one objective.
         self._signs, self._sign = signs, signs[0]
         self._constraint_names: dict[str, None] = {}
@@ -20,6 +27,8 @@ class Results:
         self._has_result, self._best_feasible = False, math.inf
         # Those of the latest completed trial, while none is feasible.
         self._violated: dict[str, float] = {}
+        # The best completed trial that has a curve: its violation and loss, its steps and its reports.
+        self._guide: tuple[tuple[float, float], list[int], list[float]] | None = None
         self._has_pruned = False
         # Rises when pruned trials get a first result to stay behind.
         self.revision = 0
@@ -48,7 +57,9 @@ class Results:
             self._levels.add(steps, finite)
         if math.isfinite(loss):
             self._has_result = True
-            if all(value <= 0 for value in record.constraints.values()):
+            if steps and (self._guide is None or (_violation(record), loss) < self._guide[0]):
+                self._guide = (_violation(record), loss), steps, finite
+            if not _violation(record):
                 self._best_feasible = min(self._best_feasible, loss)
             self._violated = record.constraints if self._best_feasible == math.inf else {}
         self.revision += self._has_pruned and footing != self._footing()
@@ -77,6 +88,13 @@ class Results:
 
     def was_cut_short(self, record: Record) -> bool:
         """Whether it is what the core calls stopped."""
+        return self._ended_early(record) and not self.is_ruled_out(record)
+
+    def is_ruled_out(self, record: Record) -> bool:
+        """Pruned early, and known to be infeasible. As a stopped trial, its good curve would draw the search there."""
+        return not self._for_advice and self._ended_early(record) and _violation(record) > 0
+
+    def _ended_early(self, record: Record) -> bool:
         if record.state != TrialState.PRUNED or not record.reports or self.timeline is None:
             return False
         return self.timeline.place(max(record.reports)) < self.timeline.steps
@@ -88,8 +106,16 @@ class Results:
         if record.state == TrialState.PRUNED and record.reports and len(self._signs) == 1:
             step = max(record.reports)
             if math.isfinite(record.reports[step]) and not self.was_cut_short(record):
-                return [self._without_a_forecast(step, record.reports[step])]
+                estimate = self._carried_to_the_end if self.is_ruled_out(record) else self._without_a_forecast
+                return [estimate(step, record.reports[step])]
         return [math.nan] * len(self._signs)
+
+    def _carried_to_the_end(self, step: int, report: float) -> float:
+        """It stays as far from the best trial as it was at its last step. It cannot beat a feasible one."""
+        if self._guide is None:
+            return self._without_a_forecast(step, report)
+        (_, loss), steps, reports = self._guide
+        return loss + self._as_loss(report) - self._units.conversion(float(np.interp(step, steps, reports)))
 
     def _without_a_forecast(self, step: int, report: float) -> float:
         """For a trial that was pruned at the last step, or before any trial completed."""

@@ -47,13 +47,16 @@ class Settings:
 
 
 class Search:
-    def __init__(self, settings: Settings, signs: tuple[float, ...], steps: int | None = None) -> None:
+    def __init__(
+        self, settings: Settings, signs: tuple[float, ...], steps: int | None = None, *, for_advice: bool = False
+    ) -> None:
         self._settings, self.signs = settings, signs
         self.parameters = {
             key_of(name): Parameter(name, searchable_range(name, distribution), distribution)
             for name, distribution in settings.search_space.items()
         }
-        self._reader, self._conditions, self._results = Reader(), Conditions(), Results(signs, steps)
+        self._reader, self._conditions = Reader(), Conditions()
+        self._results = Results(signs, steps, for_advice=for_advice)
         self._edits, self._paths, self._settled = Edits(), Paths(), Settled()
         self._outdated: frozenset[int] = frozenset()
         self._mirror: Mirror | None = None

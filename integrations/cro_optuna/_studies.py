@@ -14,8 +14,15 @@ _MOST_STUDIES = 8
 
 
 class Studies:
-    def __init__(self, settings: Settings, dumped: dict[str, dict[str, Any]], steps: int | None = None) -> None:
-        self._settings, self._dumped, self._steps = settings, dumped, steps
+    def __init__(
+        self,
+        settings: Settings,
+        dumped: dict[str, dict[str, Any]],
+        steps: int | None = None,
+        *,
+        for_advice: bool = False,
+    ) -> None:
+        self._settings, self._dumped, self._steps, self._for_advice = settings, dumped, steps, for_advice
         self._searches: dict[str, Search] = {}
 
     def knowing(self, study: Study, trial: FrozenTrial) -> Search:
@@ -28,7 +35,7 @@ class Studies:
         search = self._searches.pop(name, None)
         signs = tuple(-1.0 if direction == StudyDirection.MAXIMIZE else 1.0 for direction in study.directions)
         if search is None or search.signs != signs or not search.follows(trials):
-            search = Search(self._settings, signs, self._steps)
+            search = Search(self._settings, signs, self._steps, for_advice=self._for_advice)
             if name in self._dumped:
                 search.restore(self._dumped.pop(name), trials)
         search.read(trials)
