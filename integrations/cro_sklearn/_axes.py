@@ -5,15 +5,17 @@ distinct value, and differs from the coordinate only where values have unequal s
 estimator gets.
 """
 
+import pickle
 import reprlib
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
+import joblib
 import numpy as np
 
-from cro_asktell import Choice, Float, Int, Normal
+from cro_asktell import Choice, Float, Int, Levels, Normal
 
-Dimension: TypeAlias = Float | Int | Choice | Normal
+Dimension: TypeAlias = Float | Int | Choice | Levels | Normal
 
 # The share of a distribution that is left out at each end. A finite end is often no legal value (C=0), and
 # the optimizer, unlike a random draw, does visit it.
@@ -57,6 +59,10 @@ class Listed(Axis):
         wanted = identity(value)
         for index, listed in enumerate(self._values):
             if identity(listed) == wanted:
+                return index
+        # Cloning a search, as nested cross-validation does, copies a list and a ``when`` each on its own.
+        for index, listed in enumerate(self._values):
+            if _is_copy(listed, value):
                 return index
         raise ValueError(f"{value!r} is not one of {reprlib.repr(self._values)}")
 
@@ -115,3 +121,20 @@ def identity(value: Any) -> object:
     if isinstance(value, np.ndarray) and value.dtype != object:
         return value.dtype, value.shape, value.tobytes()
     return id(value)
+
+
+def _is_copy(first: Any, second: Any) -> bool:
+    if identity(first) == identity(second):
+        return True
+    if type(first) is not type(second) or isinstance(first, type):
+        return False
+    if hasattr(first, "get_params"):
+        return _is_copy(first.get_params(deep=False), second.get_params(deep=False))
+    if isinstance(first, dict):
+        return first.keys() == second.keys() and all(_is_copy(item, second[key]) for key, item in first.items())
+    if isinstance(first, list | tuple):
+        return len(first) == len(second) and all(map(_is_copy, first, second))
+    try:
+        return bool(joblib.hash(first) == joblib.hash(second))
+    except (pickle.PicklingError, TypeError, AttributeError):
+        return False

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from cro_asktell import Choice, Float, Int, Normal
+from cro_asktell import Choice, Float, Int, Levels, Normal
 
 from ._axes import Axis, Listed, Quantiles, Weighted, identity
 
@@ -26,6 +26,8 @@ def make_axis(given: Any, n_iter: int, rng: np.random.RandomState, own: Any = AB
     """Any ``when`` is left out: it refers to other entries, so it is the space's business."""
     if isinstance(given, Choice):
         return _with_own(Listed(given.values, ordered=False), given.values, own)
+    if isinstance(given, Levels):
+        return _from_levels(given, own)
     if isinstance(given, Float | Int | Normal):
         axis = Axis(replace(given, when=None))
         axis.own = _in_dimension(given, own)
@@ -39,7 +41,7 @@ def make_axis(given: Any, n_iter: int, rng: np.random.RandomState, own: Any = AB
     if not indexable or isinstance(given, str | bytes | Mapping | type):
         hint = "pass sorted(values)" if isinstance(given, set | frozenset) else "put a single value in a list"
         raise TypeError(
-            "expected a list, a distribution with an rvs method, or a Float, Int, Choice or Normal, "
+            "expected a list, a distribution with an rvs method, or a Float, Int, Choice, Levels or Normal, "
             f"got {reprlib.repr(given)} ({type(given).__name__}); {hint}"
         )
     if len(given) == 0:
@@ -50,6 +52,15 @@ def make_axis(given: Any, n_iter: int, rng: np.random.RandomState, own: Any = AB
     if ordered := _has_order(values):
         values.sort(key=_place)
     return _with_own(Listed(values, ordered=ordered), values, own)
+
+
+def _from_levels(given: Levels, own: Any) -> Axis:
+    if not all(map(_is_number, given.values)):
+        return _with_own(Listed(given.values, ordered=True), given.values, own)
+    axis = Axis(replace(given, when=None))
+    if (index := _index(given.values, own)) is not None:
+        axis.own = given.values[index]
+    return axis
 
 
 def _from_distribution(given: Any, n_iter: int, rng: np.random.RandomState, own: Any) -> Axis:
