@@ -11,6 +11,7 @@ from nevergrad.optimization.multiobjective import HypervolumePareto
 
 import cro_asktell as cro
 
+from . import _private
 from ._arrays import Array
 from ._objectives import checked_weights
 from ._search import Search
@@ -62,9 +63,11 @@ class CRO(base.Optimizer):  # type: ignore[misc]
         algorithm: A name or an options object, as for ``cro_asktell.Optimizer``.
     """
 
-    # These defaults serve the dumps that lack the two.
+    # These defaults serve the dumps that lack them.
     _opaque: Sequence[Path] = ()
     _weights: list[float] | None = None
+    # The candidates that an executor was evaluating at the dump.
+    _interrupted: Sequence[ng.p.Parameter] = ()
     _hypervolume_pareto: HypervolumePareto | None
 
     def __init__(
@@ -166,6 +169,25 @@ class CRO(base.Optimizer):  # type: ignore[misc]
             return FAILURE
         return min(float(super()._preprocess_multiobjective(candidate)), FAILURE)
 
+    def minimize(
+        self,
+        objective_function: Any,
+        executor: Any = None,
+        batch_mode: bool = False,
+        verbosity: int = 0,
+        constraint_violation: Any = None,
+        max_time: float | None = None,
+    ) -> ng.p.Parameter:
+        """As in Nevergrad. After ``load``, it starts with the candidates that an executor had not finished."""
+        while self._interrupted:
+            _private.start_job(self, self._interrupted[0], objective_function, executor)
+            self._interrupted = self._interrupted[1:]
+        return super().minimize(objective_function, executor, batch_mode, verbosity, constraint_violation, max_time)
+
+    def __getstate__(self) -> dict[str, Any]:
+        jobs, lost = _private.without_futures(self)
+        return vars(self) | jobs | {"_interrupted": [*self._interrupted, *lost]}
+
     def recommend(self) -> ng.p.Parameter:
         """The best candidate: feasible before infeasible, and for a noisy function not just the luckiest."""
         if self._best is None:
@@ -179,6 +201,8 @@ class CRO(base.Optimizer):  # type: ignore[misc]
         """The feasible candidates that no other beats in every loss; empty while there is none."""
         if self.num_objectives > 1 and not self._front():
             return []
+        if size is not None and size < len(self._front()):
+            return _private.subset_of(self._hypervolume_pareto, size, subset, subset_tentatives)
         return list(super().pareto_front(size, subset, subset_tentatives))
 
     def _front(self) -> list[ng.p.Parameter]:

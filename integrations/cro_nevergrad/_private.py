@@ -1,12 +1,16 @@
-"""All that is read of the private side of Nevergrad: four attributes, one module and one function.
+"""All that is read of the private side of Nevergrad: its parameters' layers, its front and its jobs.
 
 An Array, Scalar or Log is an inner array under a stack of layers, and only the layers say where its bounds are.
 ``_verification`` tests what is made of them, so the calls that read them may raise.
 """
 
+import copy
+from collections import deque
+from concurrent.futures import Future
 from typing import Any, Literal, NamedTuple
 
-from nevergrad.optimization import base
+import numpy as np
+from nevergrad.optimization import base, utils
 from nevergrad.parametrization import transforms
 
 
@@ -51,3 +55,33 @@ def repaired(candidate: Any, budget: int) -> Any:
     """By Nevergrad's solver, which follows the slope of the cheap constraints. The result may still break them."""
     solver = getattr(base, "_constraint_solver", None)
     return candidate if solver is None else solver(candidate, budget)
+
+
+def subset_of(front: Any, size: int, subset: str, tentatives: int) -> list[Any]:
+    """Nevergrad draws from a list with numpy, which takes a ``Tuple``, ``Dict`` or ``Instrumentation`` apart."""
+    points = front.pareto_front()
+    if not hasattr(getattr(front, "_pf", None), "_pareto"):
+        return list(front.pareto_front(size, subset, tentatives))
+    whole = copy.copy(front._pf)
+    whole._pareto = np.fromiter(points, dtype=object, count=len(points))
+    return list(whole.get_front(size, subset, tentatives))
+
+
+def without_futures(optimizer: Any) -> tuple[dict[str, Any], list[Any]]:
+    """The jobs of ``minimize`` as they can be pickled, and the candidates of those that have no result to keep."""
+    finished, running, lost = deque[Any](), list[Any](), []
+    for kept, jobs in ((finished, optimizer._finished_jobs), (running, optimizer._running_jobs)):
+        for candidate, job in list(jobs):
+            if not isinstance(job, Future):
+                kept.append((candidate, job))
+            elif job.done() and not job.cancelled() and job.exception() is None:
+                finished.append((candidate, utils.DelayedJob(copy.copy, job.result())))
+            else:
+                lost.append(candidate)
+    return {"_finished_jobs": finished, "_running_jobs": running}, lost
+
+
+def start_job(optimizer: Any, candidate: Any, function: Any, executor: Any) -> None:
+    """As ``minimize`` does for a candidate that it has asked."""
+    executor = utils.SequentialExecutor() if executor is None else executor
+    optimizer._running_jobs.append((candidate, executor.submit(function, *candidate.args, **candidate.kwargs)))
