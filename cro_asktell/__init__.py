@@ -8,7 +8,8 @@ from . import plot as plot
 from .algorithms import ACRO, HPCRO, MCRO, OCRO, RCCRO, AdaptiveCollision, Catalytic
 from .driver import Result, maximize, minimize, optimize
 from .errors import CheckpointError, SpaceExhausted
-from .optimizer import Optimizer, open_study
+from .opening import open_study
+from .optimizer import Optimizer
 from .record import Objective, Trial
 from .sheets.api import tell_table, to_frame
 from .space import Choice, Float, Int, Levels, Normal

@@ -2,7 +2,7 @@
 
 import sys
 
-from . import algorithms, record, storage
+from . import algorithms, opening, optimizer, record, storage
 
 _MOVED = {
     "algorithms.catalytic": algorithms.default,
@@ -11,3 +11,5 @@ _MOVED = {
     "trial": record.trial,
 }
 sys.modules.update({f"cro_asktell.{name}": module for name, module in _MOVED.items()})
+# Its old module cannot import it, since it is built on that module.
+vars(optimizer).update(open_study=opening.open_study)

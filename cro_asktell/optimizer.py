@@ -1,27 +1,21 @@
 """The ask/tell optimizer: ids, validation, direction and budget. It knows no chemistry."""
 
-import math
 import os
 import secrets
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from types import EllipsisType, MappingProxyType
 from typing import Any, TypeAlias
 
-import numpy as np
-
-from . import checks, storage
-from .algorithms import Algorithm, needs_budget, resolve
+from . import arguments, checks
+from .algorithms import Algorithm
 from .engine import Engine, Settings
 from .gate import NothingAllowed
-from .record import ADDED, VALUE, Direction, Goals, Objective, ObjectivesLike, Record, Trial, Trials, withdrawal
+from .record import ADDED, Direction, Objective, ObjectivesLike, Record, Trial, Trials, withdrawal
 from .record.curve import Curve
-from .rounding import roundings
 from .space import Dimension, Params, Space, SpaceLike
 from .space.matching import same
-from .space.rules import quoted
 from .storage import WorkingCopy
 from .storage.document import from_document, to_document
 
@@ -73,9 +67,9 @@ class Optimizer:
     ) -> None:
         checks.optional_function("feasible", feasible)
         settings = Settings(
-            budget=_checked_budget(budget, algorithm),
+            budget=arguments.checked_budget(budget, algorithm),
             seed=secrets.randbits(53) if seed is None else checks.integer("seed", seed, 0),
-            goals=(goals := _goals(direction, objectives)),
+            goals=(goals := arguments.checked_goals(direction, objectives)),
             algorithm=algorithm,
             noisy=checks.flag("noisy", noisy),
             feasible=feasible,
@@ -138,9 +132,13 @@ class Optimizer:
             overwrite: Correct a result that was told before. What is left out stays as it was.
         """
         with self._copy.lock:
-            trial_id, old = self._find(trial_or_id)
-            used = old.params if params is None or same(params, old.params) else self._accept(params)
-            new = self._result(used, value, constraints, old.reaction)
+            trial_id, old = arguments.find_trial(self._engine, trial_or_id)
+            used = (
+                old.params
+                if params is None or same(params, old.params)
+                else arguments.used_params(self._engine, params)
+            )
+            new = arguments.result(self._engine, used, value, constraints, old.reaction)
             if old.state in ("complete", "failed"):
                 if constraints is None and new.state == "complete":
                     new = new._replace(constraints=old.constraints)
@@ -148,17 +146,17 @@ class Optimizer:
                     return
                 if not checks.flag("overwrite", overwrite):
                     raise ValueError(
-                        f"trial {trial_id} already has a different result ({_difference(old, new)}); "
+                        f"trial {trial_id} already has a different result ({arguments.difference(old, new)}); "
                         "pass overwrite=True to correct it, or use add() for a repeated measurement"
                     )
             if used is not old.params and old.state in ("pending", "cancelled"):
-                new = self._with_roundings(old, new)
+                new = arguments.with_roundings(self._engine, old, new)
             self._engine.finish(trial_id, new)
 
     def fail(self, trial_or_id: Trial | int, reason: str | BaseException | None = None) -> None:
         """The point is bad: it uses budget, and the search learns to avoid it."""
         with self._copy.lock:
-            trial_id, old = self._find(trial_or_id)
+            trial_id, old = arguments.find_trial(self._engine, trial_or_id)
             if old.state == "complete":
                 raise ValueError(
                     f"trial {trial_id} is complete, with the value {old.values or old.value}; "
@@ -175,7 +173,7 @@ class Optimizer:
         """
         withdraw = checks.flag("overwrite", overwrite)
         with self._copy.lock:
-            trial_id, old = self._find(trial_or_id)
+            trial_id, old = arguments.find_trial(self._engine, trial_or_id)
             if old.state == "pending":
                 self._engine.cancel(trial_id)
             elif old.state != "cancelled":
@@ -191,7 +189,7 @@ class Optimizer:
     def report(self, trial_or_id: Trial | int, value: Any, *, step: int) -> None:
         """An interim result of a pending trial. Steps count from 1, and may be skipped or reported again."""
         with self._copy.lock:
-            trial_id, settings = self._running(trial_or_id, "report"), self._engine.settings
+            trial_id, settings = arguments.running_trial(self._engine, trial_or_id, "report"), self._engine.settings
             if (number := checks.integer("step", step, 1)) > (settings.steps or 0):
                 raise ValueError(f"step must be at most the study's {settings.steps} steps, got {number}")
             self._engine.report(trial_id, number, settings.goals.read(value)[settings.goals.first])
@@ -199,7 +197,7 @@ class Optimizer:
     def should_stop(self, trial_or_id: Trial | int) -> bool:
         """Whether the trial's remaining steps would be better spent on others. It changes nothing."""
         with self._copy.lock:
-            trial_id = self._running(trial_or_id, "be stopped")
+            trial_id = arguments.running_trial(self._engine, trial_or_id, "be stopped")
             curve, advice = self._engine.ledger.records[trial_id].curve, self._engine.advice(trial_id)
             return curve is not None and advice is not None and advice(curve)
 
@@ -209,10 +207,10 @@ class Optimizer:
         It is never ``best``. A late ``tell`` is still accepted.
         """
         with self._copy.lock:
-            trial_id, old = self._find(trial_or_id)
+            trial_id, old = arguments.find_trial(self._engine, trial_or_id)
             if old.state == "stopped":
                 return
-            self._running(trial_id, "be stopped")
+            arguments.running_trial(self._engine, trial_id, "be stopped")
             if old.curve is None:
                 raise ValueError(f"trial {trial_id} has reported nothing to learn from; cancel it, or fail it")
             if old.curve.last_step == self.steps:
@@ -224,10 +222,10 @@ class Optimizer:
         with self._copy.lock:
             if value is None and constraints is not None:
                 raise ValueError("constraints come with a value; give both here, or both to tell()")
-            used = self._accept(params)
+            used = arguments.used_params(self._engine, params)
             record = Record(used, None, "pending", ADDED)
             if value is not None:
-                record = self._result(used, value, constraints, ADDED)
+                record = arguments.result(self._engine, used, value, constraints, ADDED)
             return self.trial(self._engine.add(record))
 
     def enqueue(self, params: Params) -> None:
@@ -237,7 +235,7 @@ class Optimizer:
         """
         with self._copy.lock:
             given = self._engine.space.accept_entries(params)
-            _warn(self._engine.space.oddities(given, partial=True), stacklevel=3)
+            arguments.warn_of(self._engine.space.oddities(given, partial=True), stacklevel=3)
             try:
                 self._engine.enqueue(given)
             except NothingAllowed as error:
@@ -280,7 +278,7 @@ class Optimizer:
     def trial(self, trial_or_id: Trial | int) -> Trial:
         """One trial as it is now."""
         with self._copy.lock:
-            trial_id, record = self._find(trial_or_id)
+            trial_id, record = arguments.find_trial(self._engine, trial_or_id)
             return record.snapshot(trial_id)
 
     @property
@@ -334,7 +332,7 @@ class Optimizer:
     @budget.setter
     def budget(self, budget: int | None) -> None:
         with self._copy.lock:
-            self._engine.set_budget(_checked_budget(budget, self.algorithm))
+            self._engine.set_budget(arguments.checked_budget(budget, self.algorithm))
 
     @property
     def spent(self) -> float:
@@ -436,72 +434,6 @@ class Optimizer:
     def _snapshot(self, trial_id: int | None) -> Trial | None:
         return None if trial_id is None else self._engine.ledger.records[trial_id].snapshot(trial_id)
 
-    def _find(self, trial_or_id: Trial | int) -> tuple[int, Record]:
-        if isinstance(trial_or_id, Trial):
-            trial_id = trial_or_id.id
-        elif isinstance(trial_or_id, int | np.integer) and not isinstance(trial_or_id, bool):
-            trial_id = int(trial_or_id)
-        else:
-            raise TypeError(f"expected a Trial or its integer id, got {checks.describe(trial_or_id)}")
-        records = self._engine.ledger.records
-        if not 0 <= trial_id < len(records):
-            known = f"the ids run from 0 to {len(records) - 1}" if records else "nothing was asked yet"
-            raise ValueError(f"unknown trial id {trial_id}: {known}. For a point from elsewhere use add()")
-        return trial_id, records[trial_id]
-
-    def _running(self, trial_or_id: Trial | int, verb: str) -> int:
-        trial_id, record = self._find(trial_or_id)
-        if self.steps is None:
-            raise ValueError(f"a trial can {verb} only in a study with steps; give steps=N when making it")
-        if record.state != "pending":
-            raise ValueError(f"trial {trial_id} is already {record.state}, and only a pending trial can {verb}")
-        return trial_id
-
-    def _accept(self, params: Params) -> Params:
-        accepted = self._engine.space.accept(params)
-        _warn(self._engine.space.oddities(accepted), stacklevel=4)
-        if broken := self._engine.space.rules.broken_by(accepted):
-            message = (
-                f"the point breaks {quoted(broken)}. It is kept as given, but ranks below any that keeps the rules"
-            )
-            warnings.warn(message, UserWarning, stacklevel=3)
-        return accepted
-
-    def _with_roundings(self, asked: Record, used: Record) -> Record:
-        if not (rounded := roundings(self._engine.space, asked.params, used.params)):
-            return used
-        if self._engine.repeats_by_rounding(used.params):
-            message = "rounded settings repeat an earlier trial's; give the parameters a step that can be set"
-            warnings.warn(message, UserWarning, stacklevel=3)
-        return used._replace(asked=rounded)
-
-    def _result(self, params: Params, value: Any, constraints: Any, reaction: str) -> Record:
-        goals = self._engine.settings.goals
-        if goals.plain and type(value) is float and math.isfinite(value) and constraints is None:  # the hot path
-            return Record(params, value, "complete", reaction)
-        values = goals.read(value)
-        measured = None if goals.failure(values) else checks.constraint_values(constraints)
-        return Record.finished(params, reaction, goals, values, measured)
-
-
-@contextmanager
-def open_study(
-    path: PathLike,
-    *,
-    space: SpaceLike | None = None,
-    feasible: Predicate | None = None,
-    algorithm: str | Algorithm | None = None,
-) -> Iterator[Optimizer]:
-    """Lock a saved study, load it, and save it if the block ends without an exception.
-
-    Others wait while the block runs, so evaluate outside it. The keywords are those of ``Optimizer.load``.
-    """
-    storage.require_file(target := storage.real_path(path))
-    with storage.locked(target):
-        optimizer = Optimizer.load(target, space=space, feasible=feasible, algorithm=algorithm)
-        with working_copy(optimizer).saved_after(target):
-            yield optimizer
-
 
 def working_copy(optimizer: Optimizer) -> WorkingCopy:
     """The one door from an optimizer to storage."""
@@ -512,34 +444,3 @@ def advice_for(optimizer: Optimizer, trial_id: int) -> Callable[[Curve], bool] |
     """``should_stop`` as it is now, for a worker that cannot reach the study. ``None`` never stops."""
     with (copy := working_copy(optimizer)).lock:
         return copy.engine.advice(trial_id)
-
-
-def _goals(direction: Any, objectives: ObjectivesLike | None) -> Goals:
-    checks.one_of("direction", direction, ("minimize", "maximize"))
-    if objectives is not None and direction == "maximize":
-        raise ValueError('direction="maximize" cannot be combined with objectives; give each of them its own goal')
-    return Goals({VALUE: direction} if objectives is None else objectives)
-
-
-def _checked_budget(budget: Any, algorithm: str | Algorithm) -> int | None:
-    options = resolve(algorithm)
-    if budget is not None:
-        return checks.integer("budget", budget, 1)
-    if needs_budget(options):
-        raise ValueError(f"{type(options).__name__} paces itself by the number of evaluations; give a budget")
-    return None
-
-
-def _warn(oddities: list[str], stacklevel: int) -> None:
-    if oddities:
-        message = f"{'; '.join(oddities)}. The point is kept as given; the search clips or fills in its own copy"
-        warnings.warn(message, UserWarning, stacklevel=stacklevel)
-
-
-def _difference(old: Record, new: Record) -> str:
-    if new.result[0] != old.result[0]:
-        before, after = ("failed" if record.value is None else record.result[0] for record in (old, new))
-        return f"{before}, now {after}"
-    if new.constraints != old.constraints:
-        return f"constraints {old.constraints}, now {new.constraints}"
-    return f"params {old.params}, now {new.params}"

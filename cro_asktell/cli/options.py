@@ -13,7 +13,8 @@ from typing import Any
 import click
 
 from .. import storage
-from ..optimizer import Optimizer, open_study
+from ..opening import open_study
+from ..optimizer import Optimizer
 from ..sheets.numbers import MARKS, looks_like_number
 from ..sheets.writing import SheetStyle
 from .messages import say, translated, warn, with_notes
