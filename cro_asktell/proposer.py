@@ -142,7 +142,8 @@ class Proposer:
 
     def _patterns(self, given: Given) -> list[Array]:
         """Coordinates with NaN where the search may choose: one set for each way to make ``given`` exist."""
-        ways = self._space.conditions.with_parents(self._space.encode(given)[0].tolist(), MOST_PATTERNS)
+        point = self._space.encode(given, partial=True)[0]
+        ways = self._space.conditions.with_parents(point.tolist(), MOST_PATTERNS)
         if not ways:
             raise NothingAllowed(f"the parameters of {given} never exist together: their conditions exclude each other")
         return list(map(np.array, ways))

@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import checks
 from .axes import FAR, Axis, ChoiceAxis, GridAxis, LevelAxis, make_axis
+from .balance import Balance
 from .conditions import Conditions
 from .dimensions import Dimension, Float, Normal
 from .geometry import Array, Geometry
@@ -59,6 +60,7 @@ class Space:
         self.axis_of = dict(zip(self.names, self.axes, strict=True))
         self.conditions = Conditions(self.names, self.dimensions, self.axes)
         self.rules = Rules(rules, self.axis_of)
+        self._balance = Balance(self.rules, [name for name, each in self.by_name(self.dimensions).items() if each.when])
         normal = [isinstance(dimension, Normal) for dimension in self.dimensions]
         self.geometry = Geometry(self.axes, self.conditions, normal, self.rules)
         self.vector = not self.named and all(isinstance(d, Float | Normal) and d.step is None for d in self.dimensions)
@@ -114,12 +116,15 @@ class Space:
             del params[self.names[index]]
         return params
 
-    def encode(self, params: Params) -> tuple[Array, bool]:
-        """The nearest coordinates, NaN for what is absent, and whether ``params`` is exactly a point of the space."""
+    def encode(self, params: Params, *, partial: bool = False) -> tuple[Array, bool]:
+        """The nearest coordinates, NaN for what is absent, and whether ``params`` is exactly a point of the space.
+
+        A missing amount that the rules settle counts as given, unless the point is only ``partial``.
+        """
         if self._linear and isinstance(params, np.ndarray) and len(params) == len(self.axes):
             clipped = np.minimum(np.maximum(params, self._low), self._high)
             return self.geometry.clip((clipped - self._origin) / self._width), bool((clipped == params).all())
-        given = entries(params)
+        given = entries(params) if partial else self._balance.completed(entries(params))
         encoded = [
             axis.encode(given[name]) if name in given else (math.nan, False) for name, axis in self.axis_of.items()
         ]
@@ -193,7 +198,7 @@ class Space:
     def oddities(self, params: Params, *, partial: bool = False, off_grid: bool = False) -> list[str]:
         """What keeps accepted parameters from being a point of the space. The flags say what is not odd."""
         given = entries(params)
-        inactive = self.conditions.inactive(self.encode(params)[0].tolist())
+        inactive = self.conditions.inactive(self.encode(params, partial=True)[0].tolist())
         found = []
         for index, (name, axis) in enumerate(self.axis_of.items()):
             if index in inactive:
