@@ -9,10 +9,11 @@ import numpy as np
 from . import checks
 from .algorithms import Algorithm, needs_budget, resolve
 from .engine import Engine
-from .record import VALUE, Goals, ObjectivesLike, Record, Trial
+from .record import ADDED, VALUE, Goals, ObjectivesLike, Record, Trial
 from .rounding import roundings
 from .space import Params
 from .space.rules import quoted
+from .space.space import entries
 
 
 def find_trial(engine: Engine, trial_or_id: Trial | int) -> tuple[int, Record]:
@@ -47,8 +48,13 @@ def used_params(engine: Engine, params: Params) -> Params:
     return accepted
 
 
-def with_roundings(engine: Engine, asked: Record, used: Record) -> Record:
-    if not (rounded := roundings(engine.space, asked.params, used.params)):
+def with_roundings(engine: Engine, old: Record, used: Record) -> Record:
+    """It remembers what was first asked, through any number of corrections."""
+    if used.params is old.params:
+        return used._replace(asked=old.asked) if old.asked else used
+    if old.reaction == ADDED and old.state in ("complete", "failed") and not old.asked:  # a mended typo
+        return used
+    if not (rounded := roundings(engine.space, {**entries(old.params), **(old.asked or {})}, used.params)):
         return used
     if engine.repeats_by_rounding(used.params):
         message = "rounded settings repeat an earlier trial's; give the parameters a step that can be set"

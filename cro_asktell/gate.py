@@ -81,10 +81,12 @@ class Gate:
     def admits(self, point: Array) -> bool:
         if self.unique and self._space.restricted and self._hash(point) in self._taken:
             return False  # many products are mended to one corner, and decoding them all would be slow
-        return not (self.unique and self.rounding.leads_to_a_repeat(point)) and self._admits_as_it_is(point)
-
-    def _admits_as_it_is(self, point: Array) -> bool:
+        if self.unique and self.rounding.leads_to_a_repeat(point):
+            return False
         params = self.decode(point)
+        return not (self.unique and self.rounding.is_twin(params)) and self._admits_as_it_is(params)
+
+    def _admits_as_it_is(self, params: Params) -> bool:
         return not self.is_taken(params) and self.allows(params)
 
     def is_taken(self, params: Params) -> bool:
@@ -152,7 +154,7 @@ class Gate:
         for values in self.barred:
             free &= ~self._space.pool.having(values)
         if self.unique:
-            free[[row_of[key] for key in self._taken if key in row_of]] = False
+            free[[row_of[key] for key in (*self._taken, *self.rounding.twins) if key in row_of]] = False
         return free
 
     @property
@@ -207,7 +209,11 @@ class Gate:
             points = geometry.sample(rng, _BATCH)
             if batch:  # the points near a Normal's mean may all be taken or refused
                 points[:, geometry.normal] = 0.5 + (points[:, geometry.normal] - 0.5) * 1.05 ** rng.integers(batch)
-            yield from finished(points)
+            yield from (points := finished(points))
+            if batch >= _FIRST_BATCHES and geometry.region is not None:
+                # Nearly every point is moved to a corner of a narrow region. Its inside lies between them.
+                shares = rng.random((_BATCH, 1)) * ~geometry.choice
+                yield from finished(points + shares * (np.roll(points, 1, axis=0) - points))
             if batch >= _FIRST_BATCHES and self.feasible is not None:
                 yield from finished(guesses(geometry, rng, _BATCH))
         if walkable:
@@ -218,10 +224,11 @@ class Gate:
     def any_point(self, rng: np.random.Generator) -> Array:
         """When nothing that the algorithm proposes gets through."""
         repeat, only_taken, confined = None, False, self._space.geometry.confined
+        rounds = self.rounding.in_force or bool(self.rounding.twins)
         for point in self._candidates(rng):
             if self.admits(point):
                 return point
-            if repeat is None and self.rounding.in_force and self._admits_as_it_is(point):
+            if repeat is None and rounds and self._admits_as_it_is(self.decode(point)):
                 repeat = point
             only_taken = only_taken or (
                 confined and self.is_taken(params := self.decode(point)) and self.allows(params)

@@ -149,9 +149,7 @@ class Optimizer:
                         f"trial {trial_id} already has a different result ({arguments.difference(old, new)}); "
                         "pass overwrite=True to correct it, or use add() for a repeated measurement"
                     )
-            if used is not old.params and old.state in ("pending", "cancelled"):
-                new = arguments.with_roundings(self._engine, old, new)
-            self._engine.finish(trial_id, new)
+            self._engine.finish(trial_id, arguments.with_roundings(self._engine, old, new))
 
     def fail(self, trial_or_id: Trial | int, reason: str | BaseException | None = None) -> None:
         """The point is bad: it uses budget, and the search learns to avoid it."""

@@ -49,6 +49,8 @@ class Proposer:
             point, label = self._from_search(search, trial_id)
             return self._space.decode(point), label
         patterns, errors = self._patterns(fixed), list[ValueError]()
+        if broken := self._space.rules.broken_whatever_the_rest(fixed):  # a search in vain would take a second
+            raise NothingAllowed(f"no point with {fixed} keeps {quoted(broken)}")
         for index in search.rng.permutation(len(patterns)):
             with self._gate.holding(patterns[index], fixed):
                 try:

@@ -1,5 +1,6 @@
 """How coarsely a lab sets what it is asked, so that it is not sent to one setting under ever new digits."""
 
+from collections.abc import Collection
 from decimal import Decimal
 from typing import Any
 
@@ -10,6 +11,7 @@ from .catalyst.archive import CANCELLED
 from .record import Record
 from .space import Array, Params, Space
 from .space.axes import Axis, ChoiceAxis
+from .space.pool import keys_of
 from .space.space import entries
 
 # A used value is a rounding of the asked one if it has at most this many digits, and lies within this share of
@@ -33,7 +35,7 @@ def _digits(value: float) -> Any:
 
 
 def roundings(space: Space, asked: Params, used: Params) -> dict[Any, float]:
-    """The asked values of the parameters that were rounded."""
+    """The asked values of the parameters that were rounded. A pool's candidate may be weighed to any digit."""
     before = entries(asked)
     return {
         name: before[name]
@@ -41,7 +43,7 @@ def roundings(space: Space, asked: Params, used: Params) -> dict[Any, float]:
         if name in before
         and not isinstance(axis := space.axis_of[name], ChoiceAxis)
         and 0 < _shift(axis, value, before[name]) <= FARTHEST
-        and len(_digits(value).digits) <= MOST_DIGITS
+        and (space.pool is not None or len(_digits(value).digits) <= MOST_DIGITS)
     }
 
 
@@ -52,18 +54,40 @@ class Rounding:
         self._space, self._archive = space, archive
         self._newest = -1
         self._rounded: dict[int, Record] = {}
+        # A rounded trial takes up two points, the asked and the used. The gate knows one, and this is the other's key.
+        self._twins: dict[int, int] = {}
         # For each axis, how far above the used value the asked one tends to lie, and how far from that a proposal
         # must be to come out as another setting.
         self._habits: Array | None = None
 
     def note(self, trial_id: int, record: Record) -> None:
         self._newest, self._habits = max(self._newest, trial_id), None
+        self._twins.pop(trial_id, None)
         if record.asked:
             self._rounded[trial_id] = record
+            self._note_twin(trial_id, record, record.asked)
         elif self._rounded:
             self._rounded.pop(trial_id, None)
         for old in [other for other in self._rounded if other <= self._newest - MEMORY]:
             del self._rounded[old]
+
+    def _note_twin(self, trial_id: int, record: Record, asked: dict[Any, float]) -> None:
+        space, params = self._space, entries(record.params)
+        if space.pool is None:
+            on_a_grid = any(name in space.axis_of and space.axis_of[name].discrete for name in asked)
+            if on_a_grid and space.encode(params)[1]:  # another point of the grid was run, so this one is still open
+                return
+            params = {**params, **asked}
+        point, in_space = space.encode(params)
+        if in_space:
+            self._twins[trial_id] = keys_of(point[None])[0]
+
+    @property
+    def twins(self) -> Collection[int]:
+        return self._twins.values()
+
+    def is_twin(self, params: Params) -> bool:
+        return bool(self._twins) and keys_of(self._space.encode(params)[0][None])[0] in self.twins
 
     @property
     def in_force(self) -> bool:

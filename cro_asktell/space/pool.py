@@ -40,7 +40,8 @@ def _read_column(axis: Axis, column: list[Any]) -> tuple[list[Any], Array]:
                 coordinate, exact = axis.encode(accepted := axis.accept("", value))
                 known[key] = accepted, coordinate if exact else math.inf
             except (TypeError, ValueError):
-                known[key] = value, math.inf
+                is_blank = isinstance(value, float) and math.isnan(value)  # a DataFrame's empty cell
+                known[key] = known[id(ABSENT)] if is_blank else (value, math.inf)
         read.append(known[key])
     return [value for value, _ in read], np.array([coordinate for _, coordinate in read])
 

@@ -152,6 +152,15 @@ class Rules:
             return ()
         return tuple(text for text, each in zip(self.texts, self.clauses, strict=True) if not self._holds(each, passed))
 
+    def broken_whatever_the_rest(self, given: Mapping[Any, Any]) -> list[str]:
+        """The rules that these values break, and that mention no other parameter."""
+        broken, names = self.broken_by(given), self.quantities.names
+        return [
+            text
+            for text, clause in zip(self.texts, self.clauses, strict=True)
+            if text in broken and all(names[column] in given for test in tests_in(clause) for column in test.columns)
+        ]
+
 
 def _required_parts(clause: Clause) -> tuple[Clause, ...]:
     return clause.parts if isinstance(clause, Group) and clause.needs_all else (clause,)
