@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -9,13 +10,16 @@ import numpy as np
 
 from ..optimizer import Optimizer
 from ..record import Trial
-from ..space import Space
+from ..space import Params, Space
+from ..space.matching import same
 from ..space.space import entries
 from .numbers import Number
 from .results import PARAMETER_DIGITS, RESULT_DIGITS
 
 # A range has at least this many settings, so rounding moves a proposal by a quarter of a percent of it at most.
 _FEWEST_SETTINGS = 200
+# At most this many further decimals keep a proposal apart from an earlier trial.
+_MOST_EXTRA_DECIMALS = 3
 
 
 class Settable:
@@ -41,10 +45,41 @@ class Settable:
         return min(max(round(value, decimals) + 0.0, axis.low), axis.high)
 
     def params(self, trial: Trial) -> dict[Any, Any]:
-        """They keep the rules, so a mixture still adds up. A pool's candidates stay as they are."""
+        """They keep the rules, so a mixture still adds up, and repeat no trial. A pool's candidates stay."""
+        if self._has_pool:
+            return dict(entries(trial.params))
+        return self._pending[trial.id] if trial.state == "pending" else self._with_decimals(trial, 0)
+
+    @cached_property
+    def _pending(self) -> dict[int, dict[Any, Any]]:
+        """Each gives way to the trials before it only, so that later asks do not change what a workbook showed."""
+        shown: dict[int, dict[Any, Any]] = {}
+        taken: dict[bytes, Trial] = {}
+        for trial in self._optimizer.trials:
+            if trial.state == "pending":
+                shown[trial.id] = self._apart(trial, taken)
+            if trial.state != "cancelled" and not self._optimizer.noisy:
+                taken[self._key(shown.get(trial.id, trial.params))] = trial
+        return shown
+
+    def _key(self, params: Params) -> bytes:
+        return self._space.encode(params)[0].round(9).tobytes()
+
+    def _apart(self, trial: Trial, taken: Mapping[bytes, Trial]) -> dict[Any, Any]:
+        for extra in range(_MOST_EXTRA_DECIMALS + 1):
+            other = taken.get(self._key(params := self._with_decimals(trial, extra)))
+            if other is None or same(other.params, trial.params):
+                return params
+        return self._with_decimals(trial, 0)
+
+    def _with_decimals(self, trial: Trial, extra: int) -> dict[Any, Any]:
+        """A value that a batch shares gets no ``extra`` decimals, since it must read the same in every row."""
         asked, rules = dict(entries(trial.params)), self._space.rules
-        places = {name: self._decimals(name, value) for name, value in asked.items() if not self._has_pool}
-        decimals = {name: place for name, place in places.items() if place is not None}
+        decimals = {
+            name: place + (extra if extra and self._uses[name, value] < 2 else 0)
+            for name, value in asked.items()
+            if (place := self._decimals(name, value)) is not None
+        }
         rounded = {name: self._rounded(name, asked[name], place) for name, place in decimals.items()}
         if not rules.broken_by(asked | rounded) or rules.broken_by(asked):
             return asked | rounded
