@@ -272,6 +272,10 @@ def front(study: str, listing: Listing) -> None:
     listing.deliver(listing.content(optimizer, optimizer.front, output.as_result))
     if optimizer.best is None or not optimizer.best.feasible:
         warn("no trial has a result that is feasible yet")
+    space = Space(optimizer.space)
+    if outside := {trial.id: found[0] for trial in optimizer.front if (found := space.oddities(trial.params))}:
+        first, why = next(iter(outside.items()))
+        warn(f"the space does not hold {counted(len(outside), 'trial')} of the front, such as trial {first}: {why}")
 
 
 @main.command()

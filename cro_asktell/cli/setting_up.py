@@ -9,9 +9,11 @@ from .. import storage
 from ..algorithms import NAMED
 from ..optimizer import Optimizer
 from ..record import VALUE
+from ..sheets.cells import bare_text
 from ..sheets.columns import Columns
 from ..sheets.wording import counted, shortened
 from ..space import Params, Space
+from ..space.rules import quoted
 from .messages import say, warn
 from .options import BUDGET, checked_path, locking, reading, study_argument, table_options
 
@@ -42,6 +44,22 @@ def _extent(optimizer: Optimizer, candidates: list[Params] | None) -> str:
         twice = f" ({counted(repeats, 'repeated row')} left out)" if repeats else ""
         parts.append(f"a pool of {counted(len(optimizer.pool), 'candidate')}{twice}")
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def _passed_over(optimizer: Optimizer) -> list[str]:
+    """A mixture that was typed with too few digits would otherwise drop out of the pool unseen."""
+    if optimizer.pool is None or not optimizer.rules:
+        return []
+    space = Space(optimizer.space, optimizer.rules, optimizer.pool)
+    assert space.pool is not None and space.geometry.region is not None
+    if (kept := space.geometry.region.contains(space.pool.points)).all():
+        return []
+    first = space.pool[int(kept.argmin())]
+    settings = shortened(", ".join(f"{name} = {bare_text(value)}" for name, value in first.items()))
+    return [
+        f"the rules forbid {(~kept).sum():,} of the pool's candidates, which will not be proposed; "
+        f"the first, with {settings}, breaks {quoted(space.rules.broken_by(first))}"
+    ]
 
 
 @click.command()
@@ -88,6 +106,8 @@ def init(study: str, space: str, maximize: bool, pool: str | None, hints: dict[s
         if storage.holds_anything(storage.real_path(study)):
             raise ValueError(f"{study} already exists; choose another name, or go on with it through ask or run")
         optimizer.save(study)
+    for remark in _passed_over(optimizer):
+        warn(remark)
     goal = aims(optimizer) or f"{optimizer.direction} the value"
     steps = "" if optimizer.steps is None else f" A full evaluation has {counted(optimizer.steps, 'step')}."
     say(f"Created {study} with {_extent(optimizer, candidates)}, to {goal}.{steps}")
@@ -114,13 +134,14 @@ def change(study: str, space: str | None, pool: str | None, no_pool: bool, hints
         if objectives and list(objectives.items()) != list(old.objectives.items()):
             raise ValueError(
                 f"{space} has other objectives than {study}, and those cannot be changed. "
-                "To keep the study's, leave them out; for these, 'init' a new study and tell it this one's export"
+                "To keep the study's, leave them out; "
+                "for these, 'init' a new study and tell it this one's export with --ids ignore"
             )
         candidates = _read_pool(pool, dimensions, old.objectives, hints)
         stock: dict[str, Any] = {"pool": candidates} if pool is not None or no_pool else {}
         new = old.with_space(dimensions, rules=rules, **stock)
         new.save(study)
-    for remark in [*(str(each.message) for each in caught), *_consequences(old, new)]:
+    for remark in [*(str(each.message) for each in caught), *_passed_over(new), *_consequences(old, new)]:
         warn(remark)
     say(f"{study} now has {_extent(new, candidates)}, and keeps its {counted(len(new.trials), 'trial')}.")
 

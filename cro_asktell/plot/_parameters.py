@@ -12,7 +12,7 @@ from ..space.space import entries
 from ._names import Names
 from ._scales import places_of, set_up
 from ._study import Study, draw_trials, scale_values
-from ._style import label_of, legend
+from ._style import GREY, label_of, legend
 
 _PANELS_IN_A_ROW = 4
 
@@ -41,6 +41,9 @@ def draw_parameters(study: Study, shown: list[Any], names: Names, figure: Any) -
     for name, axes in zip(shown, panels, strict=True):
         scale_values(study, axes)
         set_up(study.space, name, places := places_of(study.space, name, points), names, axes)
+        lost = [name in point and trial.state == "complete" for point, trial in zip(points, study.trials, strict=True)]
+        if count := int((np.isnan(places) & np.array(lost, dtype=bool)).sum()):
+            axes.set_title(f"{count:,} not shown: no longer in the space", fontsize="small", color=GREY)
         if isinstance(study.space.axis_of[name], ChoiceAxis):
             # Spread sideways by the golden ratio, so that equal results do not hide each other.
             places += 0.4 * (np.arange(len(points)) * 0.618034 % 1 - 0.5)

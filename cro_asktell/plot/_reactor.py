@@ -25,6 +25,8 @@ def draw_reactor(study: Study, figure: Any) -> None:
         (line,) = reactions.plot(results, [entry["tried"].get(kind, 0) for entry in history], label=kind)
         accepted = [entry["accepted"].get(kind, 0) for entry in history]
         reactions.plot(results, accepted, color=line.get_color(), linestyle=":")
+    if not history[-1]["tried"]:  # as with a pool or with shared settings, where the model chooses directly
+        reactions.text(0.5, 0.5, "none so far", ha="center", color=GREY, transform=reactions.transAxes)
     population.step(results, [entry["population"] for entry in history], where="post", color=GREY)
     for axes, title in (
         (energies, "the search's energy"),

@@ -38,6 +38,7 @@ class SheetReader:
         self._points = PointReader(optimizer, table, self._numbers, overwrite, problems)
         self.unfilled = self.stopped = 0
         self._remarks: list[int] = []
+        self._ids: list[int] = []
         self.notes: list[str] = []
         self.warnings: list[str] = []
 
@@ -64,6 +65,10 @@ class SheetReader:
             self.notes.append(f"{listed_rows(self._remarks)}: skipped, with no trial's id, setting or result")
         self.notes += self._points.notes
         return results
+
+    def knows_no_id(self) -> bool:
+        """After ``results``. One unknown id alone is more likely a typo."""
+        return len(self._ids) > 1 and min(self._ids) >= len(self._optimizer.trials)
 
     def doubt_about_ids(self) -> str | None:
         """After ``results``: why the ids seem to be those of another study, or of the lab's own."""
@@ -94,6 +99,7 @@ class SheetReader:
         if ID in cells:
             with self._at(row, ID):
                 result.trial_id = self._id(cells[ID])
+                self._ids.append(result.trial_id)
                 record = find_trial(self._optimizer, result.trial_id)
         state = fold(cells.get(STATE, ""))
         if record is not None and state in ("failed", "cancelled") and state != record.state:
@@ -107,6 +113,8 @@ class SheetReader:
                     result.values[column.key] = read_value(
                         cells[column], self._numbers[column], recorded.get(column.key)
                     )
+        if state == "failed" and ID not in cells and not result.values:  # as in another study's export
+            result.values[self._goals.first] = None
         empty = [repr(self._columns.header(column)) for column in self._columns.results if column not in cells]
         if empty and None not in result.values.values() and len(self._problems.found) == known:
             if record is not None and record.state == "stopped":

@@ -138,6 +138,11 @@ def tell_sheet(optimizer: Optimizer, source: Source, overwrite: bool, ids: Ids) 
     clutter.clear(table, columns, problems)
     reader = SheetReader(optimizer, table, source.mark, overwrite, problems)
     results = reader.results()
+    if reader.knows_no_id():
+        raise ValueError(
+            f"nothing from {path} was recorded: the study has no trial with any of its ids. "
+            "For your own numbering or another study's sheet, pass --ids ignore"
+        )
     if ids == "check" and (doubt := reader.doubt_about_ids()):
         raise ValueError(
             f"nothing from {path} was recorded: its ids do not seem to be this study's, since {doubt}. For your own "
