@@ -60,8 +60,11 @@ def test_a_rebuilt_search_does_not_ask_again_what_was_told_rounded():
 
 def test_a_narrow_slice_of_a_mixture_is_not_taken_for_exhausted():
     optimizer = cro.Optimizer(MIXTURE, rules=["a + b + c == 1"], seed=0)
-    batch = optimizer.ask_many(5, fixed={"a": 0.99999})
-    assert len({trial.params["b"] for trial in batch}) == 5
+    for trial in optimizer.ask_many(3):
+        a, c = round(trial.params["a"], 2), round(trial.params["c"], 2)
+        optimizer.tell(trial, a, params={"a": a, "b": round(1 - a - c, 2), "c": c})
+    batch = optimizer.ask_many(3, fixed={"a": 0.99999})
+    assert len({trial.params["b"] for trial in batch}) == 3
     assert all(sum(trial.params.values()) == pytest.approx(1, abs=1e-9) for trial in batch)
 
 
