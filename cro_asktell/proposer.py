@@ -49,6 +49,8 @@ class Proposer:
             point, label = self._from_search(search, trial_id)
             return self._space.decode(point), label
         patterns, errors = self._patterns(fixed), list[ValueError]()
+        if broken := self._space.rules.broken_whatever_the_rest(fixed):  # a search in vain would take a second
+            raise NothingAllowed(f"no point with {fixed} keeps {quoted(broken)}")
         for index in search.rng.permutation(len(patterns)):
             with self._gate.holding(patterns[index], fixed):
                 try:
@@ -142,7 +144,8 @@ class Proposer:
 
     def _patterns(self, given: Given) -> list[Array]:
         """Coordinates with NaN where the search may choose: one set for each way to make ``given`` exist."""
-        ways = self._space.conditions.with_parents(self._space.encode(given)[0].tolist(), MOST_PATTERNS)
+        point = self._space.encode(given, partial=True)[0]
+        ways = self._space.conditions.with_parents(point.tolist(), MOST_PATTERNS)
         if not ways:
             raise NothingAllowed(f"the parameters of {given} never exist together: their conditions exclude each other")
         return list(map(np.array, ways))
