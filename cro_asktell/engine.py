@@ -177,11 +177,12 @@ class Engine:
         if self._curves is not None:
             self._estimate_endings()
             self._pace(search)
-        given = None if not self.queue else self._proposer.merged(self.queue[0], fixed) if fixed else self.queue[0]
-        if given is not None:
-            params, label = self._proposer.complete(search, given), "enqueued"
-            self.queue.pop(0)
-            search.expect(trial_id, ADDED)
+        for place, waiting in enumerate(self.queue):
+            if (given := self._proposer.merged(waiting, fixed) if fixed else waiting) is not None:
+                params, label = self._proposer.complete(search, given), "enqueued"
+                del self.queue[place]
+                search.expect(trial_id, ADDED)
+                break
         else:
             search.spent = self.ledger.paid
             params, label = self._proposer.propose(search, trial_id, fixed)
@@ -197,6 +198,13 @@ class Engine:
         record = self.ledger.records[trial_id]
         curve = Curve({step: value}) if record.curve is None else record.curve.with_report(step, value)
         self.ledger.put(trial_id, record._replace(curve=curve))
+
+    def drop_reports(self, trial_id: int, steps: set[int]) -> None:
+        """Of a pending trial, whose curve the search has not read. Some report must remain."""
+        record = self.ledger.records[trial_id]
+        assert record.curve is not None
+        kept = {step: value for step, value in record.curve.values.items() if step not in steps}
+        self.ledger.put(trial_id, record._replace(curve=Curve(kept)))
 
     def advice(self, trial_id: int) -> Callable[[Curve], bool] | None:
         """Whether a curve of this trial should be stopped, for as long as no other trial ends."""

@@ -442,3 +442,9 @@ def advice_for(optimizer: Optimizer, trial_id: int) -> Callable[[Curve], bool] |
     """``should_stop`` as it is now, for a worker that cannot reach the study. ``None`` never stops."""
     with (copy := working_copy(optimizer)).lock:
         return copy.engine.advice(trial_id)
+
+
+def drop_reports(optimizer: Optimizer, trial_id: int, steps: set[int]) -> None:
+    """For a loop that runs a pending trial again. No public call takes a report back."""
+    with (copy := working_copy(optimizer)).lock:
+        copy.engine.drop_reports(trial_id, steps)

@@ -149,9 +149,16 @@ def predict(archive: Archive, points: Array, noisy: bool) -> tuple[Array, Array]
                 models = fit_outputs(frame, archive.goals.names, frame.rows[:0], tuning, index * len(frame.rows))
             archive.predictor = frame, models
         frame, models = archive.predictor
-        bands = []
-        for output, process in models:
-            mean, deviation = process.predict(frame.features(points))
-            bands.append([output.as_measured(mean + side * deviation) for side in (-1, 0, 1)])
-    low, middle, high = np.array(bands).transpose(1, 2, 0)
-    return middle, np.abs(high / 2 - low / 2)
+        predictions = [_measured(output, process, frame.features(points)) for output, process in models]
+    means, deviations = np.array(predictions).transpose(1, 2, 0)
+    return means, deviations
+
+
+def _measured(output: Output, process: Process, points: Array) -> tuple[Array, Array]:
+    mean, deviation = process.predict(points)
+    low, middle, high = (output.as_measured(mean + side * deviation) for side in (-1, 0, 1))
+    if np.ptp(output.targets):
+        return middle, np.abs(high / 2 - low / 2)
+    # Equal results do not show how much the objective varies, so their size stands in for that.
+    size = np.abs(middle) if np.abs(middle).max() > 0 else 1.0
+    return middle, size * np.sqrt(np.minimum(process.predict_unscaled(points)[1], 1))

@@ -95,8 +95,13 @@ class Process:
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The mean and the standard deviation, without the noise."""
+        mean, unexplained = self.predict_unscaled(points)
+        return mean, np.sqrt(self._variance * unexplained)
+
+    def predict_unscaled(self, points: Array) -> tuple[Array, Array]:
+        """The mean, and the variance as a share of the signal's."""
         bent = self.kernel.bent(points)
         covariances = self.kernel(bent, self._points)
         explained = covariances @ self._whitener.T
         unexplained = np.maximum(self.kernel.variances(bent) - np.einsum("ij,ij->i", explained, explained), 1e-12)
-        return self._mean + covariances @ self._weights, np.sqrt(self._variance * unexplained)
+        return self._mean + covariances @ self._weights, unexplained

@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections.abc import Sequence
 
-from ..optimizer import Optimizer, working_copy
+from ..optimizer import Optimizer, drop_reports
 from ..record import Goals, Trial
 from ..record.curve import Curve
 from ..space.matching import same
@@ -21,15 +21,6 @@ class Job:
         self.id, self.params, self.attempts = trial.id, trial.params, 0
         # What its attempts have reported, those before this loop's too. Someone else's reports are not among them.
         self.reports = trial.curve
-
-
-def _drop_reports(optimizer: Optimizer, trial_id: int, steps: set[int]) -> None:
-    """No public call takes a report back. The trial is pending, so the search has not read its curve."""
-    with (copy := working_copy(optimizer)).lock:
-        record = copy.engine.ledger.records[trial_id]
-        assert record.curve is not None
-        kept = {step: value for step, value in record.curve.values.items() if step not in steps}
-        copy.engine.ledger.put(trial_id, record._replace(curve=Curve(kept)))
 
 
 class PrivateStudy:
@@ -71,7 +62,7 @@ class PrivateStudy:
             if not same(trial.curve.get(step), value):
                 self.optimizer.report(job.id, value, step=step)
         if outdated:
-            _drop_reports(self.optimizer, job.id, outdated)
+            drop_reports(self.optimizer, job.id, outdated)
         # The outdated ones stay listed, since a merge with another writer can bring them back.
         job.reports = job.reports | curve.values
 

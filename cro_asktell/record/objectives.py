@@ -98,7 +98,8 @@ class Goals:
         if len(self.names) > 1 or self.needs_front:
             raise ValueError(
                 "steps need one objective that is minimized or maximized: a curve that is cut short "
-                "cannot be placed on a front or beside a target. Drop steps, and run each trial to its end"
+                "cannot be placed on a front, beside a target or within bounds. Give a bound on another result "
+                "as constraints; or drop steps, and run each trial to its end"
             )
         return checks.integer("steps", steps, 1)
 

@@ -121,7 +121,9 @@ class Conditions:
 
 def _cells(where: str, name: str, axis: Axis, values: Sequence[Any]) -> frozenset[int]:
     if not isinstance(axis, GridAxis):
-        raise ValueError(f"{where} names {name!r}, which is continuous; a condition needs a Choice, an Int or a step")
+        raise ValueError(
+            f"{where} names {name!r}, which is continuous; a condition needs a Choice, Levels, an Int or a step"
+        )
     cells = set()
     for value in values:
         cell, exact = axis.locate(value if hasattr(axis, "values") else axis.accept(f"{where}: {name!r}", value))

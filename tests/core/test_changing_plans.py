@@ -101,3 +101,9 @@ def test_long_runs_with_failures_or_no_optimum_raise_no_warning():
 
 def test_a_run_ends_when_rounding_leaves_no_new_point():
     assert len(cro.minimize(sum, [(1, 1 + 1e-15)], budget=20, seed=0).trials) == 6
+
+
+def test_a_noisy_search_does_not_start_again_with_the_point_that_failed():
+    optimizer = cro.Optimizer({"x": cro.Float(0, 1)}, noisy=True, seed=0)
+    optimizer.fail(first := optimizer.ask())
+    assert optimizer.with_space({"x": cro.Float(0, 1)}).ask().params != first.params

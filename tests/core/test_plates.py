@@ -102,3 +102,11 @@ def test_a_rejected_ask_changes_nothing(keywords, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         optimizer.ask_many(2, **keywords)
     assert optimizer.__getstate__() == before
+
+
+def test_a_plate_takes_every_enqueued_point_that_fits_it():
+    optimizer = cro.Optimizer({"heat": cro.Levels([1, 2, 3]), "x": cro.Float(0, 1)}, seed=0)
+    for heat, x in [(1, 0.1), (2, 0.2), (1, 0.3)]:
+        optimizer.enqueue({"heat": heat, "x": x})
+    assert [trial.params["x"] for trial in optimizer.ask_many(2, same=["heat"])] == [0.1, 0.3]
+    assert optimizer.ask().params == {"heat": 2, "x": 0.2}

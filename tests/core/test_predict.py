@@ -68,3 +68,13 @@ def test_it_needs_a_result():
     optimizer.fail(trial := optimizer.ask())
     with pytest.raises(ValueError, match="no result"):
         optimizer.predict(trial.params)
+
+
+@pytest.mark.parametrize(("told", "size"), [([80.0], 80), ([80.0] * 3, 80), ([0.0] * 3, 1)])
+def test_equal_results_leave_doubt_far_from_them(told, size):
+    optimizer = cro.Optimizer({"x": cro.Float(0, 1)}, direction="maximize", seed=0)
+    for index, value in enumerate(told):
+        optimizer.add({"x": index / 20}, value)
+    (mean, far), (_, near) = (optimizer.predict({"x": x})["value"] for x in (1.0, 0.0))
+    assert mean == told[0]
+    assert near < 0.3 * size < far <= size

@@ -32,5 +32,8 @@ class DesignedReactor(Reactor):
 
     def start_point(self) -> Array:
         if self._design is None:
-            self._design = [self.geometry.centre, *latin_hypercube(self.problem, self.founders_needed() - 1)]
+            self._design = list(latin_hypercube(self.problem, self.founders_needed() - 1))
+            # With noise no point is barred, and a rebuilt search would start with the same one again.
+            if not (self.problem.noisy and (self.problem.archive.points == self.geometry.centre).all(axis=1).any()):
+                self._design.insert(0, self.geometry.centre)
         return self._design.pop(0) if self._design else super().start_point()
