@@ -10,14 +10,15 @@ from numpy.typing import NDArray
 from ..space import Array
 
 # Normal priors on the logarithms. A few dozen points cannot pin these down alone.
-LENGTH, LENGTH_SPREAD = 0.6, 0.75
+LENGTH, LENGTH_SPREAD = 0.6, 1.15
 # Two different choices are a whole unit apart, and would otherwise tell next to nothing about each other.
 UNORDERED_LENGTH_FACTOR = 1.6
-BEND_SPREAD = 1.0
+BEND_SPREAD = 0.7
 TREND, TREND_SPREAD = 1.4, 2.0
-NOISE, NOISY_NOISE, NOISE_SPREAD = 0.0015, 0.1, 3.5
+# Even an exact objective is rough at small scales. A model that follows every ripple loses the larger shape.
+NOISE, NOISY_NOISE, NOISE_SPREAD = 0.015, 0.1, 1.8
 # The trend's parts beside its slopes: a parabola on an ordered column, a level for each value of an unordered one.
-CURVE_WEIGHT, LEVEL_WEIGHT = 0.35, 0.8
+CURVE_WEIGHT, LEVEL_WEIGHT = 0.6, 0.8
 
 
 class Columns(NamedTuple):

@@ -12,7 +12,7 @@ from .acquisition import log_expected_improvement
 from .forecast import Forecast, Past, at_rungs
 
 # So many curves are seen to their end before any is stopped.
-FIRST_CURVES = 4
+FIRST_CURVES = 2
 # Starting a trial has costs of its own, so each runs at least this share of the steps.
 EARLIEST = 0.1
 # New trials are expected to fare like this many of the latest, and the best one.
@@ -20,7 +20,7 @@ RECENT = 12
 # The chain takes its errors as independent, and they are not.
 DOUBT = 1.3
 # A trial is stopped below this share of the rate at which new ones gain, since its end would also teach more.
-PATIENCE = 0.3
+PATIENCE = 0.45
 # Of that share, this much is left after stopped trials have used a full run's steps since the last complete one.
 PATIENCE_LEFT = 0.3
 # And only if at least this share of a difference between curves at its rung is expected to last.
@@ -41,6 +41,8 @@ class StoppingRule:
         stopped = itertools.takewhile(lambda trial: math.isnan(trial.loss), reversed(past))
         self._patience = PATIENCE * PATIENCE_LEFT ** (sum(trial.steps for trial in stopped) / steps)
         self._rates: dict[int, float] = {}
+        # A trial's outlook changes only at a rung.
+        self._outlooks: dict[bytes, list[float]] = {}
 
     def _gains(self, points: Array, levels: Array) -> tuple[Array, Array]:
         mean, deviation, lasting = self._forecast.final(points, levels)
@@ -58,7 +60,9 @@ class StoppingRule:
         if curve.last_step < EARLIEST * self._steps:
             return False
         levels = self._forecast.level(at_rungs(curve, self._sign, self._forecast.rungs))
-        gain, lasting = (float(each[0]) for each in self._gains(point[None], levels[None]))
+        if (key := point.tobytes() + levels.tobytes()) not in self._outlooks:
+            self._outlooks[key] = [float(each[0]) for each in self._gains(point[None], levels[None])]
+        gain, lasting = self._outlooks[key]
         rate = gain / (self._steps - curve.last_step)
         return bool(abs(lasting) >= LEAST_LASTING and rate < self._patience * self._rate_of_new_trials(len(levels)))
 

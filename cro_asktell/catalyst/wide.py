@@ -9,16 +9,22 @@ from .frame import MOST_NOISY_POINTS, MOST_POINTS, Frame, Tuning
 from .values import Warp
 
 # The score grows with the doubt by this power, beyond what the expected improvement gives it.
-CURIOSITY = 0.8
+CURIOSITY = 1.4
+# Only a gain beyond this counts, in warped units. Smaller ones are the local catalyst's job.
+LEAST_GAIN = 0.03
 
 
 class WideModel:
     def __init__(self, archive: Archive, centre: Array, tuning: Tuning, results: int, noisy: bool) -> None:
-        """Updates ``tuning`` when it is due."""
+        """``centre`` is the best point. Updates ``tuning`` when it is due."""
         frame = self._frame = Frame(archive, centre, MOST_NOISY_POINTS if noisy else MOST_POINTS, noisy=noisy)
         losses = archive.losses[frame.rows]
         warp = Warp(losses, noisy=noisy)
         (self._objective,) = frame.fit([warp(losses)], tuning, results, warp)
+        geometry = archive.geometry
+        # Under rules a bound is no extreme: most good recipes leave some ingredients out.
+        self._ranges = frame.columns.bounded & geometry.fine[geometry.movable] & (geometry.region is None)
+        self._best = frame.features(centre[None])[0, self._ranges]
         self._target = self._objective.fitted[frame.feasible].min(initial=np.inf)
 
     def anticipate_pending(self) -> None:
@@ -37,10 +43,11 @@ class WideModel:
         points = self._frame.features(candidates)
         mean, deviation = self._objective.predict(points)
         if np.isfinite(self._target):
-            scores = acquisition.log_expected_improvement(mean, boldness * deviation, self._target)
+            scores = acquisition.log_expected_improvement(mean, boldness * deviation, self._target - LEAST_GAIN)
             scores += CURIOSITY * np.log(deviation)
         else:
             scores = np.log(deviation)
+        scores += acquisition.log_odds_near_bounds(points[:, self._ranges], self._best)
         return scores + self._frame.log_chance_of_use(points)
 
     def likely_best(self, caution: float) -> int | None:

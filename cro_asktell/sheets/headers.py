@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from . import units
 from .columns import ID, Column, Columns, loose
+from .grid import MOST_TITLE_LINES
 from .ignored import is_like_a_result
 from .wording import shortened, suggestion
 
@@ -108,6 +109,8 @@ class Headers:
         seems = f"; its header seems to be {shortened(', '.join(nearest))}" if nearest else ""
         if nearest:
             self.require_renamed(name, nearest)
+        else:
+            seems = f" within {MOST_TITLE_LINES} lines of its top"
         if not self.with_results:
             wanted = shortened(", ".join(self.columns.headers.values()))
             return ValueError(f"{name} has no header with the parameters {wanted}{seems}. --column maps other headers")

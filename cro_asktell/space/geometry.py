@@ -13,6 +13,9 @@ from .conditions import Conditions
 from .region import Region
 from .rules import Rules
 
+# An ordered axis with this many values is searched like a continuous one.
+FINE_COUNT = 20
+
 
 class Geometry:
     """Every point goes through ``canonical``, which keeps to the rules and to what is being held."""
@@ -26,6 +29,7 @@ class Geometry:
         self.choice = np.array([isinstance(axis, ChoiceAxis) and not axis.ordered for axis in axes])
         self.has_choices = bool(self.choice.any())
         self.counts = np.array([float(axis.size) for axis in axes])
+        self.fine = ~self.choice & (self.counts >= FINE_COUNT)
         # The axes on which a move changes anything. A space of one point still needs an axis to move on.
         self.movable = [index for index, axis in enumerate(axes) if axis.size > 1] or [0]
 

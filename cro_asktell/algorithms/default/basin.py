@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...catalyst import LocalModel, Metric
+from ...catalyst import LocalModel, Metric, WideModel
 from ...chemistry import Admits, Outcome
 from ...freezing import saved
 from ...space import Array
@@ -107,7 +107,9 @@ class Basin:
         self.descent.radius = max(self.descent.radius, float(np.linalg.norm(offset)) / 2, RESTART_RADIUS)
         self.best = outcome
 
-    def descend(self, problem: Problem, admits: Admits | None) -> tuple[Array, Move] | None:
+    def descend(
+        self, problem: Problem, admits: Admits | None, wide: WideModel | None = None
+    ) -> tuple[Array, Move] | None:
         if problem.modelled:
             model = LocalModel(problem.archive, self.best.point, self.metric, self.first_trial)
             if self.unlearnt:
@@ -115,7 +117,7 @@ class Basin:
                 decay = DESCENT_DECAY if self.heat is None else 0.0
                 model.teach(self.metric, problem.fine_among_movable, DESCENT_RATE, decay)
             model.anticipate_pending()
-            found = self.descent.catalysed(problem, self.best.point, model, admits)
+            found = self.descent.catalysed(problem, self.best.point, model, wide, admits)
         else:
             found = self.descent.blind(problem, self.best.point, admits)
         if found is None:

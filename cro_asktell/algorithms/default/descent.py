@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...catalyst import LocalModel
+from ...catalyst import LocalModel, WideModel
 from ...chemistry import Admits
 from ...freezing import saved
 from ...space import Array
@@ -18,6 +18,8 @@ SMALLEST_RADIUS = 1e-12
 PRODUCTS, REFINING_ROUNDS = 40, 2
 # Steps chosen for gain alone fall on a line, and then the model learns nothing across it.
 BOLDNESS = 2.0
+# The weight of the wide catalyst's score where the local one is all doubt. On a smooth surface it falls to nothing.
+WIDE_SAY = 2.0
 # A miss shrinks the radius by this over the root of the dimension: more axes need more tries.
 SHRINKAGE = 0.25
 # Without a catalyst the one-fifth success rule sets the radius.
@@ -58,7 +60,7 @@ class Descent:
         return None
 
     def catalysed(
-        self, problem: Problem, start: Array, model: LocalModel, admits: Admits | None
+        self, problem: Problem, start: Array, model: LocalModel, wide: WideModel | None, admits: Admits | None
     ) -> tuple[Array, float] | None:
         """The product, and the length of the step to it."""
         geometry, rng, movable = problem.geometry, problem.rng, np.array(problem.geometry.movable)
@@ -87,11 +89,16 @@ class Descent:
             return geometry.canonical(np.where(shares < 1, start + (points - start) * shares, points))
 
         candidates = products(start, self.radius, self.radius)
-        scores = model.score(candidates, BOLDNESS)
+        say = 0.0 if wide is None else WIDE_SAY * model.estimate(candidates)[2] ** 2
+
+        def score(points: Array) -> Array:
+            return model.score(points, BOLDNESS) + (0.0 if wide is None else say * wide.score(points, 1.0))
+
+        scores = score(candidates)
         for _ in range(REFINING_ROUNDS):
             leader = candidates[scores.argmax()]
             reach = float(lengths(leader[None])[0]) + 1e-3 * self.radius
             more = products(leader, reach, reach / 2)
-            candidates, scores = np.vstack([candidates, more]), np.append(scores, model.score(more, BOLDNESS))
+            candidates, scores = np.vstack([candidates, more]), np.append(scores, score(more))
         chosen = first_admitted(candidates, best_first(scores), admits)
         return None if chosen is None else (candidates[chosen].copy(), float(lengths(candidates[[chosen]])[0]))

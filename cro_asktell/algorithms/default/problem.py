@@ -8,8 +8,6 @@ from ...catalyst import Archive
 from ...chemistry import Admits
 from ...space import Array
 
-# An ordered axis with this many values is searched like a continuous one.
-FINE_COUNT = 20
 # The models hold about a hundred points, which say nothing about more axes than that.
 MOST_MODELLED_AXES = 100
 
@@ -20,9 +18,8 @@ class Problem:
         self.archive, self.rng, self.noisy = archive, rng, noisy
         self.size = len(geometry.movable)
         self.modelled = catalyst and self.size <= MOST_MODELLED_AXES
-        is_fine = ~geometry.choice & (geometry.counts >= FINE_COUNT)
-        self.fine = np.flatnonzero(is_fine)
-        self.fine_among_movable = is_fine[geometry.movable]
+        self.fine = np.flatnonzero(geometry.fine)
+        self.fine_among_movable = geometry.fine[geometry.movable]
         # On an open-ended axis only overflow limits a step.
         self.longest_step = 1e90 if geometry.normal[self.fine].any() else 1.0
         self.continuous = not geometry.discrete[geometry.movable].any()

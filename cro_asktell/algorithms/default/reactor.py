@@ -113,6 +113,15 @@ class CatalyticReactor(DesignedReactor):
     def _wide_model(self) -> WideModel:
         return WideModel(self.problem.archive, self._lead().point, self._tuning, self.log.results, self.problem.noisy)
 
+    def _second_opinion(self) -> WideModel | None:
+        """While results are few, the local catalyst alone would chase their ripples."""
+        if not self.problem.modelled or self.log.results >= pace.OPENING:
+            return None
+        # As if no result were new, which leaves the tuning to the survey.
+        model = WideModel(self.problem.archive, self._lead().point, self._tuning, 0, self.problem.noisy)
+        model.anticipate_pending()
+        return model
+
     def _surveyor(self) -> Survey:
         return Survey(self.problem, self._ranked(), self._lead().point, POPULATION_RANGE)
 
@@ -150,7 +159,7 @@ class CatalyticReactor(DesignedReactor):
         if basin.is_spent(problem, self._lead()):
             return basin.heat is not None and self._leave(molecule, admits)
         if basin.heat is None:
-            found = basin.descend(problem, admits)
+            found = basin.descend(problem, admits, self._second_opinion())
         elif pace.time_to_polish(problem, left):
             found = basin.polish(problem, admits)
         else:
