@@ -80,7 +80,7 @@ class ACROReactor(PublishedReactor["ACRO"]):
             self._energize(products, "new molecule")
 
     def note_result(self, outcome: Outcome) -> None:
-        """Algorithm 1, the one-fifth success rule."""
+        """Algorithm 1, the one-fifth success rule. It applies from the first period, before its window is full."""
         assert self.budget is not None
         if (outcome.violation, outcome.loss) < self._best and math.isfinite(outcome.loss):
             self._best = outcome.rank

@@ -1,6 +1,7 @@
 """MCRO, RCCRO4 with a mutation: Algorithms 4 to 7 of Ngambusabongsopa, Havyarimana and Li, 2017.
 
-The paper's turning operator is left out, because no formula for it is at hand.
+The paper's turning operator is left out, because no formula for it is at hand. So is the further neighbourhood move
+on a decomposition's products (Algorithm 6, line 2). A mutation that leaves the box follows the ``boundary`` rule.
 """
 
 from dataclasses import dataclass

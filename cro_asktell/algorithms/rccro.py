@@ -43,7 +43,9 @@ class RCCROReactor(TunedReactor[Options]):
 
 @dataclass(frozen=True, kw_only=True)
 class RCCRO(Tuned):
-    """Real-coded CRO. The defaults are RCCRO1 with the paper's Category I parameters.
+    """Real-coded CRO. The defaults are RCCRO1 with the paper's Category I parameters, except for the step.
+
+    That is 5% of each range, or all of it if it decays. ``RCCRO.category(1)`` has the paper's step of 0.1.
 
     ``boundary="hybrid"`` makes it RCCRO2, ``synthesis="blx"`` RCCRO3, and ``step_decay=0.99`` RCCRO4.
     """
