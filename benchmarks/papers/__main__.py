@@ -13,7 +13,7 @@ COUNT = click.IntRange(min=1)
 
 @click.command()
 @click.argument("tables", nargs=-1, type=click.Choice(list(TABLES)))
-@click.option("--runs", type=COUNT, help="Runs per entry. [default: 3, and 25 in low dimension]")
+@click.option("--runs", type=COUNT, help="Runs per entry. [default: 3 or 25, as recorded]")
 @click.option("--workers", type=COUNT, default=1, show_default=True, help="Processes.")
 @click.option("--budget", type=COUNT, help="Evaluations per run. [default: the papers']")
 @click.option(

@@ -1,6 +1,7 @@
 """Which algorithm, with which options, runs on which function for each table."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -14,6 +15,7 @@ Options = cro.RCCRO | cro.ACRO | cro.AdaptiveCollision | cro.HPCRO | cro.OCRO | 
 
 # The CEC 2013 rule, which the ACRO and CRO/AC papers follow: a smaller error counts as zero.
 NEGLIGIBLE = 1e-8
+FEW_RUNS, MANY_RUNS = 3, 25
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Cell:
     options: Options
     direction: Literal["minimize", "maximize"] = "minimize"
     negligible: float = 0.0
+    runs: int | None = None
 
     @property
     def key(self) -> str:
@@ -32,7 +35,7 @@ class Cell:
 
     @property
     def default_runs(self) -> int:
-        return 3 if len(self.problem.bounds) == DIMENSION else 25
+        return self.runs or (FEW_RUNS if len(self.problem.bounds) == DIMENSION else MANY_RUNS)
 
     def error(self, value: float) -> float:
         """Distance from the minimum, or the share of the maximum that is missing.
@@ -58,7 +61,32 @@ def rccro1_cell(name: str) -> Cell:
     wider_steps = {"f8": 300.0, "f11": 15.0}  # Footnote to Table III.
     if name in wider_steps:
         options = dataclasses.replace(options, step_size=wider_steps[name])
-    return Cell("RCCRO1", problem, options)
+    # Few runs cannot settle f12 and f13, which lie near the line between agreeing and not.
+    return Cell("RCCRO1", problem, options, runs=MANY_RUNS if name in ("f12", "f13") else None)
+
+
+def _rccro_variant(label: str, name: str, **changes: Any) -> Cell:
+    basic = rccro1_cell(name)
+    runs = FEW_RUNS if name == "f15" else None  # Low in dimension, but with a budget of 250,000.
+    return Cell(label, basic.problem, dataclasses.replace(basic.options, **changes), runs=runs)
+
+
+def rccro_cells(name: str) -> list[Cell]:
+    """RCCRO1 to RCCRO4. The plain label "RCCRO4" belongs to the maximization table."""
+    return [
+        rccro1_cell(name),
+        _rccro_variant("RCCRO2", name, boundary="hybrid"),
+        _rccro_variant("RCCRO3", name, synthesis="blx"),
+        _rccro_variant("minimizing RCCRO4", name, step_size=None, step_decay=0.99),
+    ]
+
+
+def variance_cell(name: str) -> Cell:
+    """RCCRO1 with its printed step read as a variance. A step of 1 is its own root, and needs no new runs."""
+    basic = rccro1_cell(name)
+    step = basic.options.step_size
+    assert step is not None
+    return basic if step == 1 else _rccro_variant("RCCRO1 with the step as a variance", name, step_size=math.sqrt(step))
 
 
 def shifted_cell(label: str, name: str) -> Cell:
@@ -66,6 +94,8 @@ def shifted_cell(label: str, name: str) -> Cell:
     adaptive = cro.AdaptiveCollision(step_size=1.0, energy_offset=0.0)
     options: dict[str, Options] = {
         "ACRO/BP": cro.ACRO(energy_offset=0.0),
+        "ACRO/HP": cro.ACRO(energy_offset=0.0, boundary="hybrid"),
+        "ACRO/BB": cro.ACRO(energy_offset=0.0, synthesis="blx"),
         "CRO/BP": canonical,
         "CRO/D": dataclasses.replace(canonical, step_size=None, step_decay=0.99),
         "CRO/AC": adaptive,
@@ -95,8 +125,15 @@ def maximization_cell(label: str, name: str) -> Cell:
     return Cell(label, problem, classes[label](**common), "maximize", NEGLIGIBLE)
 
 
+def first_population_cell(name: str) -> Cell:
+    """A maximization that stops before its first reaction. Having no maximum, it records the negated value."""
+    cell = maximization_cell("RCCRO4", name)
+    problem = dataclasses.replace(cell.problem, budget=cell.options.population, maximum=None)
+    return Cell("first population", problem, cell.options, "maximize", runs=MANY_RUNS)
+
+
 def rccro_table() -> list[Cell]:
-    return [rccro1_cell(name) for name in CLASSIC]
+    return [cell for name in CLASSIC for cell in (*rccro_cells(name), variance_cell(name))]
 
 
 def acro_table() -> list[Cell]:
@@ -110,7 +147,8 @@ def adaptive_collision_table() -> list[Cell]:
 
 def maximization_table() -> list[Cell]:
     labels = published.MAXIMIZATION_COLUMNS
-    return [maximization_cell(label, name) for name in CLASSIC for label in labels]
+    contest = [maximization_cell(label, name) for name in CLASSIC for label in labels]
+    return [*contest, *map(first_population_cell, CLASSIC)]
 
 
 def _with_options(cell: Cell, **changes: Any) -> Cell:

@@ -1,6 +1,6 @@
 """The papers' test functions.
 
-A full reproduction calls these 180 million times, so they keep numpy calls to a minimum, and the
+A full reproduction calls these hundreds of millions of times, so they keep numpy calls to a minimum, and the
 low-dimensional ones use plain floats.
 """
 

@@ -46,6 +46,7 @@ _SHEKEL_BOX = ((0.0, 10.0),) * 4
 
 # Boxes and budgets: RCCRO's Tables I and II. The papers give no maxima: these come from the
 # formulas, or from a multi-start local search in low dimension. f15 has poles, hence none.
+# Maximization uses the same boxes, though the study prints [-50, 50] for f14.
 _CLASSIC = (
     _high_dimensional("f1", fn.sphere, 100, 100),
     _high_dimensional("f2", fn.schwefel_2_22, 10, 10),

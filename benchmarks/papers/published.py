@@ -30,33 +30,42 @@ RCCRO1 = {
     "f23": (-10.48, 0.03885),
 }
 
+# RCCRO, section IV-D2: where each version is the best of the four. The paper prints no means for RCCRO2 to RCCRO4,
+# only a chart, and names no winner on f6 and f14.
+RCCRO_WINS = {
+    "RCCRO1": ("f16", "f17", "f19", "f20"),
+    "RCCRO2": ("f7", "f22"),
+    "RCCRO3": ("f18", "f21", "f23"),
+    "RCCRO4": ("f1", "f2", "f3", "f4", "f5", "f8", "f9", "f10", "f11", "f12", "f13", "f15"),
+}
+
 # ACRO, Table V: mean error over 51 runs.
-ACRO_COLUMNS = ("ACRO/BP", "CRO/BP", "CRO/D")
+ACRO_COLUMNS = ("ACRO/BP", "ACRO/HP", "ACRO/BB", "CRO/BP", "CRO/D")
 ACRO = {
-    "sphere": (0.0, 2.7374e-6, 2.9454e-5),
-    "Schwefel 1.2": (0.0, 1.828e-5, 1.4972e-4),
-    "rotated Schwefel 1.2": (1.9827e-6, 4.3676e-4, 0.1413),
-    "Schwefel 2.21": (0.60942, 4.7625e-3, 0.012716),
-    "rotated Schwefel 2.21": (4.8004, 58.131, 35.403),
-    "Schwefel 2.22": (2.4722e-7, 5.2846e-4, 1.7779e-3),
-    "rotated Schwefel 2.22": (84.892, 1.2944e7, 22.111),
-    "Rosenbrock": (24.86, 84.063, 68.128),
-    "rotated Rosenbrock": (22.388, 31.328, 30.114),
-    "discus": (1.7196e-7, 5.1422e-3, 0.19617),
-    "Ackley": (0.084478, 11.503, 2.1326e-4),
-    "rotated Ackley": (2.3127, 11.388, 3.047),
-    "Schwefel 2.26": (292.81, 5823.1, 0.0),
-    "rotated Schwefel 2.26": (4138.6, 5752.7, 867.44),
-    "Rastrigin": (6.9226, 421.71, 1.4585e-4),
-    "rotated Rastrigin": (168.28, 435.66, 249.3),
-    "Griewank": (3.0256e-3, 2.3064, 0.010624),
-    "rotated Griewank": (5.8008e-4, 4.7648e-3, 9.1952e-3),
-    "Levy": (0.0, 19.428, 1.8466e-8),
-    "rotated Levy": (39.33, 37.536, 72.789),
-    "penalized 1": (4.0374e-8, 2.611e-7, 1.5477e-6),
-    "rotated penalized 1": (2.2444, 29.582, 1.9143),
-    "penalized 2": (1.8949e-3, 16.633, 1.5812e-7),
-    "rotated penalized 2": (3.5586, 2.1111, 3.1687),
+    "sphere": (0.0, 0.0, 0.0, 2.7374e-6, 2.9454e-5),
+    "Schwefel 1.2": (0.0, 0.0, 0.0, 1.828e-5, 1.4972e-4),
+    "rotated Schwefel 1.2": (1.9827e-6, 5.8651e-6, 1.4231e-6, 4.3676e-4, 0.1413),
+    "Schwefel 2.21": (0.60942, 0.73579, 1.0329, 4.7625e-3, 0.012716),
+    "rotated Schwefel 2.21": (4.8004, 7.1049, 6.1221, 58.131, 35.403),
+    "Schwefel 2.22": (2.4722e-7, 2.1478e-7, 9.0862e-5, 5.2846e-4, 1.7779e-3),
+    "rotated Schwefel 2.22": (84.892, 107.0, 87.758, 1.2944e7, 22.111),
+    "Rosenbrock": (24.86, 29.761, 24.685, 84.063, 68.128),
+    "rotated Rosenbrock": (22.388, 23.08, 22.836, 31.328, 30.114),
+    "discus": (1.7196e-7, 0.37136, 4.2115e-6, 5.1422e-3, 0.19617),
+    "Ackley": (0.084478, 0.092534, 0.078069, 11.503, 2.1326e-4),
+    "rotated Ackley": (2.3127, 2.4233, 2.3163, 11.388, 3.047),
+    "Schwefel 2.26": (292.81, 685.52, 239.39, 5823.1, 0.0),
+    "rotated Schwefel 2.26": (4138.6, 3679.2, 3830.0, 5752.7, 867.44),
+    "Rastrigin": (6.9226, 6.1607, 4.87, 421.71, 1.4585e-4),
+    "rotated Rastrigin": (168.28, 196.85, 161.56, 435.66, 249.3),
+    "Griewank": (3.0256e-3, 2.3141e-3, 1.5916e-3, 2.3064, 0.010624),
+    "rotated Griewank": (5.8008e-4, 1.9328e-4, 2.9004e-4, 4.7648e-3, 9.1952e-3),
+    "Levy": (0.0, 0.0, 0.0, 19.428, 1.8466e-8),
+    "rotated Levy": (39.33, 43.081, 40.08, 37.536, 72.789),
+    "penalized 1": (4.0374e-8, 3.4969e-6, 9.4729e-10, 2.611e-7, 1.5477e-6),
+    "rotated penalized 1": (2.2444, 2.2262, 2.5946, 29.582, 1.9143),
+    "penalized 2": (1.8949e-3, 1.7269e-5, 1.2809e-3, 16.633, 1.5812e-7),
+    "rotated penalized 2": (3.5586, 3.5509, 3.4288, 2.1111, 3.1687),
 }
 
 # CRO/AC, Table III: mean error over 51 runs.

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NotRequired, TypedDict
 
+from benchmarks.papers.published import MAXIMIZATION_COLUMNS
 from benchmarks.papers.runner import Run, Trace
 
 RECORDED = Path(__file__).with_name("results.json")
@@ -32,7 +33,7 @@ def summarize(runs: Iterable[Run], folder: Path) -> Results:
     contests: dict[str, set[str]] = defaultdict(set)
     for run in sorted(runs, key=lambda run: run.seed):
         traces[run.cell.key].append(run.read(folder))
-        if run.cell.direction == "maximize":
+        if run.cell.direction == "maximize" and run.cell.label in MAXIMIZATION_COLUMNS:
             contests[run.cell.problem.name].add(run.cell.key)
     finals = {key: [trace[-1][1] for trace in cell] for key, cell in traces.items()}
     results = {key: Outcome(errors=[float(f"{error:.4g}") for error in errors]) for key, errors in finals.items()}

@@ -18,6 +18,7 @@ class Table(NamedTuple):
 TABLES = {
     "rccro": Table(experiments.rccro_table, report.rccro),
     "acro": Table(experiments.acro_table, report.acro),
+    "cro-d": Table(experiments.acro_table, report.decay_baseline),
     "cro-ac": Table(experiments.adaptive_collision_table, report.adaptive_collision),
     "probes": Table(experiments.probe_table, report.probes),
     "maximization": Table(experiments.maximization_table, report.maximization),

@@ -1,12 +1,15 @@
 """The reproduction command, on tiny budgets, and the arithmetic of its report."""
 
+import dataclasses
 import math
 import re
+import statistics
 
 import pytest
 from click.testing import CliRunner
 from pytest import approx
 
+import cro_asktell as cro
 from benchmarks.papers import experiments, overhead, report, results, runner
 from benchmarks.papers.__main__ import main
 from benchmarks.papers.tables import PAGE, TABLES, page_with
@@ -51,6 +54,71 @@ def test_the_target_is_the_average_of_the_algorithms_means(tmp_path):
     found = results.summarize(runs, tmp_path)  # the means are 0.2 and 0.7
     assert found["MCRO on f1"] == {"errors": [0.1, 0.3], "evaluations_to_target": [7, 1]}
     assert [results.median_evaluations(outcome) for outcome in found.values()] == [4, math.inf]
+
+
+def test_the_first_population_does_not_move_the_target(tmp_path):
+    runs = runner.plan([experiments.maximization_cell("MCRO", "f1"), experiments.first_population_cell("f1")], runs=1)
+    for run, trace in zip(runs, ("[[1, 0.9], [7, 0.4]]", "[[1, -120000]]"), strict=True):
+        run.path(tmp_path).write_text(trace)
+    assert results.summarize(runs, tmp_path) == {
+        "MCRO on f1": {"errors": [0.4], "evaluations_to_target": [7]},
+        "first population on f1": {"errors": [-120000]},
+    }
+
+
+@pytest.mark.parametrize(("name", "population"), [("f1", 10), ("f9", 20), ("f16", 100)])
+def test_the_first_population_is_how_a_maximization_starts(name, population):
+    (start,) = runner.plan([experiments.first_population_cell(name)], runs=1)
+    (full,) = runner.plan([experiments.maximization_cell("OCRO", name)], runs=1, budget=population)
+    assert start.cell.problem.budget == population
+    assert full.cell.error(-runner.search(start)[-1][1]) == runner.search(full)[-1][1]
+
+
+@pytest.mark.parametrize(("start", "expected"), [(640, True), (750, True), (625, False), (765, False)])
+def test_near_the_start_needs_both_printed_means(start, expected):
+    assert report.near_the_start("f9", start) is expected  # The study prints 696 and 681.
+
+
+def test_f14_is_maximized_on_the_box_that_fits_the_studys_spread():
+    """The study prints [-50, 50], and standard deviations of 9.76e-5 for RCCRO4 and 7.71e-5 for OCRO."""
+
+    def spread(cell):
+        return statistics.stdev(runner.search(run)[-1][1] for run in runner.plan([cell]))
+
+    assert experiments.maximization_cell("MCRO", "f14").problem.bounds == ((-65.536, 65.536),) * 2
+    ours = experiments.first_population_cell("f14")
+    printed = dataclasses.replace(ours, problem=dataclasses.replace(ours.problem, bounds=((-50, 50),) * 2))
+    assert 5e-5 < spread(ours) < 2e-4
+    assert spread(printed) > 1e-3
+
+
+@pytest.mark.parametrize(("name", "printed"), [("f4", 0.1), ("f8", 300), ("f9", 1), ("f11", 15), ("f21", 0.5)])
+def test_the_variance_reading_takes_the_root_of_the_printed_step(name, printed):
+    options = experiments.variance_cell(name).options
+    assert options.step_size**2 == approx(printed)
+    assert dataclasses.replace(options, step_size=printed) == experiments.rccro1_cell(name).options
+
+
+def test_the_final_step_is_where_the_optimizer_ends():
+    (run,) = runner.plan([experiments.shifted_cell("CRO/D", "sphere")], runs=1, budget=1050)
+    problem = run.cell.problem
+    optimizer = cro.Optimizer(problem.bounds, budget=problem.budget, seed=0, algorithm=run.cell.options)
+    while optimizer.remaining:
+        trial = optimizer.ask()
+        optimizer.tell(trial, problem.function(trial.params))
+    assert report.final_step(run.cell) == approx(200 * optimizer.history[-1]["step_size"])
+
+
+def test_a_key_means_one_experiment_in_every_table():
+    seen = {}
+    for table in TABLES.values():
+        for cell in table.cells():
+            experiment = (cell.options, cell.direction, cell.problem.bounds, cell.problem.budget, cell.default_runs)
+            assert seen.setdefault(cell.key, experiment) == experiment, cell.key
+
+
+def test_versions_that_tie_are_all_the_best():
+    assert report.best_versions([0.1, 0.3, 0.1, 0.2]) == ["RCCRO1", "RCCRO3"]
 
 
 @pytest.mark.parametrize(
