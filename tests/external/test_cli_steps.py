@@ -166,7 +166,7 @@ def test_mistakes(study, tmp_path):
         ("init --steps N", ("report", plain, 0, 1, "--step", 1)),
         ("init --steps N", ("stop", plain, 0)),
         ("with steps", ("plot", plain, "-o", "curves.png", "--kind", "curves")),
-        ("Drop --steps", ("init", "new.json", "--space", "space.toml", "--steps", 3)),
+        ("drop --steps", ("init", "new.json", "--space", "space.toml", "--steps", 3)),
     ]:
         message = refuse(*words)
         assert expected in message and not PYTHON.search(message), message
