@@ -10,8 +10,6 @@ from .values import Warp
 
 # The score grows with the doubt by this power, beyond what the expected improvement gives it.
 CURIOSITY = 1.4
-# Only a gain beyond this counts, in warped units. Smaller ones are the local catalyst's job.
-LEAST_GAIN = 0.03
 
 
 class WideModel:
@@ -43,7 +41,7 @@ class WideModel:
         points = self._frame.features(candidates)
         mean, deviation = self._objective.predict(points)
         if np.isfinite(self._target):
-            scores = acquisition.log_expected_improvement(mean, boldness * deviation, self._target - LEAST_GAIN)
+            scores = acquisition.log_expected_improvement(mean, boldness * deviation, self._target)
             scores += CURIOSITY * np.log(deviation)
         else:
             scores = np.log(deviation)

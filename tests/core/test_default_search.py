@@ -102,6 +102,11 @@ def test_few_evaluations_with_and_without_a_budget(known, bounds):
         assert np.median(np.min(np.array(runs)[:, :count], axis=1)) < bound
 
 
+def test_doubt_alone_does_not_draw_the_search_to_the_bounds():
+    runs = [search(moved(ackley, 7, seed), [(-5, 5)] * 7, 20, seed).trials[5:] for seed in range(6)]
+    assert np.mean([np.abs(trial.params) == 5 for run in runs for trial in run]) < 0.015  # else about 0.05
+
+
 def test_discrete():
     def f(x):
         return sum((value - best) ** 2 for value, best in zip(x, (1, 8, 6, 2), strict=False)) + 3 * (x[4] != "c")

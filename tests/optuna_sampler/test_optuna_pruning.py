@@ -118,13 +118,13 @@ def test_the_sampler_hands_the_core_curves_and_stopped_trials(optimizers):
 
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf])
-@pytest.mark.parametrize("earlier", [0, 2])
+@pytest.mark.parametrize("earlier", [0, 1, 2])
 def test_a_trial_that_blows_up_is_pruned(bad, earlier):
     study = new_study(pruner=CROPruner(), algorithm=FAST)
     study.optimize(training(), n_trials=earlier)
     study.optimize(training(metric=lambda loss: bad), n_trials=1)
-    study.optimize(training(), n_trials=2)
-    assert lengths(study) == [STEPS] * earlier + [1, STEPS, STEPS]
+    study.optimize(training(), n_trials=2 - earlier)  # it is not one of the two curves that are seen to their end
+    assert lengths(study) == [STEPS] * earlier + [1] + [STEPS] * (2 - earlier)
 
 
 def test_a_trial_is_not_pruned_before_a_report_nor_beyond_the_longest():
