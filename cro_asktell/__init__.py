@@ -14,7 +14,7 @@ from .record import Objective, Trial
 from .sheets.api import tell_table, to_frame
 from .space import Choice, Float, Int, Levels, Normal
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ACRO",
