@@ -66,10 +66,13 @@ class Proposer:
 
     def _from_search(self, search: Reactor, trial_id: int) -> tuple[Array, str]:
         gate, geometry = self._gate, self._geometry
-        most = gate.refusals + MOST_REFUSALS
+        most, admitted = gate.refusals + MOST_REFUSALS, set[bytes]()
 
         def admits(point: Array) -> bool:
-            return gate.refusals < most and gate.admits(point)
+            """A product is checked when it is chosen and when it is handed out, and the predicate may be slow."""
+            if (key := point.tobytes()) not in admitted and gate.refusals < most and gate.admits(point):
+                admitted.add(key)
+            return key in admitted
 
         if geometry.held is None or not self._is_catalysed(search) or self._best_agrees():
             proposal = search.propose(trial_id, admits, self._mended if geometry.confined else None)
