@@ -9,7 +9,7 @@ from ..freezing import saved
 from ..space import Array
 from . import acquisition
 from .archive import COMPLETE, FAILED, PENDING, Archive, Rows
-from .kernel import Columns, squared_distances, typical_length
+from .kernel import FINE, Columns, Grain, squared_distances, typical_length
 from .process import Process, tune
 from .values import scaled_constraints
 
@@ -67,7 +67,9 @@ def spread_rows(archive: Archive, rows: Rows, centre: Array, most: int, keep_cro
 class Frame:
     """At most ``most`` results, thinning outwards from ``centre``; with ``zoom`` the nearest, at their scale."""
 
-    def __init__(self, archive: Archive, centre: Array, most: int, *, noisy: bool, zoom: bool = False) -> None:
+    def __init__(
+        self, archive: Archive, centre: Array, most: int, *, noisy: bool, zoom: bool = False, grain: Grain = FINE
+    ) -> None:
         geometry = self._geometry = archive.geometry
         self.archive, self.noisy = archive, noisy
         if zoom:
@@ -83,7 +85,7 @@ class Frame:
             self._unit, open_ended = np.maximum(np.ptp(archive.points[self.rows], axis=0) / 1.5, 1.0), geometry.normal
             self.width = 1.0
         self._origin = np.where(open_ended, centre - self._unit / 2, 0.0)
-        self.columns = Columns(geometry.choice[geometry.movable], ~open_ended[geometry.movable])
+        self.columns = Columns(geometry.choice[geometry.movable], ~open_ended[geometry.movable], grain)
         self.points, self.failures = self.features(archive.points[self.rows]), self.features(archive.points[failed])
         self.pending = self.features(archive.points[archive.rows(PENDING)[-MOST_POINTS:]])
         # A stopped trial has no result that could be feasible.

@@ -10,15 +10,27 @@ from numpy.typing import NDArray
 from ..space import Array
 
 # Normal priors on the logarithms. A few dozen points cannot pin these down alone.
-LENGTH, LENGTH_SPREAD = 0.6, 1.15
+LENGTH, NOISY_NOISE = 0.6, 0.1
+TREND, TREND_SPREAD = 1.4, 2.0
 # Two different choices are a whole unit apart, and would otherwise tell next to nothing about each other.
 UNORDERED_LENGTH_FACTOR = 1.6
-BEND_SPREAD = 0.7
-TREND, TREND_SPREAD = 1.4, 2.0
-# Even an exact objective is rough at small scales. A model that follows every ripple loses the larger shape.
-NOISE, NOISY_NOISE, NOISE_SPREAD = 0.015, 0.1, 1.8
-# The trend's parts beside its slopes: a parabola on an ordered column, a level for each value of an unordered one.
-CURVE_WEIGHT, LEVEL_WEIGHT = 0.6, 0.8
+# Beside its slopes, the trend has a level for each value of an unordered column, and a parabola on the others.
+LEVEL_WEIGHT = 0.8
+
+
+class Grain(NamedTuple):
+    """The priors that decide how closely a model follows its results."""
+
+    length_spread: float
+    bend_spread: float
+    noise: float
+    noise_spread: float
+    parabola_weight: float
+
+
+FINE = Grain(length_spread=0.75, bend_spread=1.0, noise=0.0015, noise_spread=3.5, parabola_weight=0.35)
+# Even an exact objective is rough at small scales. Where a local model sees to those, the larger shape counts more.
+BROAD = Grain(length_spread=1.15, bend_spread=0.7, noise=0.015, noise_spread=1.8, parabola_weight=0.6)
 
 
 class Columns(NamedTuple):
@@ -26,6 +38,7 @@ class Columns(NamedTuple):
 
     unordered: NDArray[np.bool_]
     bounded: NDArray[np.bool_]
+    grain: Grain = FINE
 
 
 def typical_length(columns: int) -> float:
@@ -35,10 +48,11 @@ def typical_length(columns: int) -> float:
 
 def prior(columns: Columns, noisy: bool) -> tuple[Array, Array]:
     """The mean and spread of the parameters: each column's log length, each one's bend, log trend and log noise."""
-    size = len(columns.unordered)
+    size, grain = len(columns.unordered), columns.grain
     lengths = typical_length(size) * np.where(columns.unordered, UNORDERED_LENGTH_FACTOR, 1.0)
-    mean = np.concatenate([np.log(lengths), np.zeros(size), np.log([TREND, NOISY_NOISE if noisy else NOISE])])
-    return mean, np.repeat([LENGTH_SPREAD, BEND_SPREAD, TREND_SPREAD, NOISE_SPREAD], [size, size, 1, 1])
+    mean = np.concatenate([np.log(lengths), np.zeros(size), np.log([TREND, NOISY_NOISE if noisy else grain.noise])])
+    spreads = [grain.length_spread, grain.bend_spread, TREND_SPREAD, grain.noise_spread]
+    return mean, np.repeat(spreads, [size, size, 1, 1])
 
 
 def squared_distances(first: Array, second: Array, lengths: Array, unordered: NDArray[np.bool_]) -> Array:
@@ -60,7 +74,7 @@ class Kernel:
 
     def __init__(self, columns: Columns, parameters: Array) -> None:
         self._unordered, size = columns.unordered, len(columns.unordered)
-        self._bendable = columns.bounded & ~columns.unordered
+        self._bendable, self._parabola = columns.bounded & ~columns.unordered, math.sqrt(columns.grain.parabola_weight)
         self.lengths, self.noise = np.exp(parameters[:size]), math.exp(parameters[-1])
         self._odds = np.exp(-parameters[size:-2] * self._bendable)
         # A column that matters has both a short length and a strong trend.
@@ -75,7 +89,7 @@ class Kernel:
     def _terms(self, points: Array) -> tuple[Array, Array]:
         """The trend's lines and parabolas. Each has mean zero between 0 and 1."""
         lines = 2 * points - 1
-        return lines, math.sqrt(CURVE_WEIGHT) * (lines**2 - 1 / 3)
+        return lines, self._parabola * (lines**2 - 1 / 3)
 
     def _parts(self, first: Array, second: Array) -> tuple[Array, Array, Array]:
         """The Matern, its exponential factor, and the trend."""
@@ -108,7 +122,7 @@ class Kernel:
                 same = points[:, column, None] == points[:, column]
                 by_length[column] = np.vdot(steepness, ~same) / self.lengths[column] ** 2 / 2
                 by_trend[column] = np.vdot(weights, same) * self._levels[column] / 2
-            by_point = 2 * on_lines + 4 * math.sqrt(CURVE_WEIGHT) * lines * on_curves - pulls
+            by_point = 2 * on_lines + 4 * self._parabola * lines * on_curves - pulls
             by_bend = (by_point * np.maximum(points * (1 - points), 0)).sum(axis=0) * self._bendable
             return np.concatenate([by_length - by_trend, by_bend, [by_trend.sum(), self.noise * weights.trace() / 2]])
 

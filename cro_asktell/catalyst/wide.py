@@ -6,6 +6,7 @@ from ..space import Array
 from . import acquisition
 from .archive import Archive
 from .frame import MOST_NOISY_POINTS, MOST_POINTS, Frame, Tuning
+from .kernel import BROAD
 from .values import Warp
 
 # The score grows with the doubt by this power, beyond what the expected improvement gives it.
@@ -15,7 +16,8 @@ CURIOSITY = 1.4
 class WideModel:
     def __init__(self, archive: Archive, centre: Array, tuning: Tuning, results: int, noisy: bool) -> None:
         """``centre`` is the best point. Updates ``tuning`` when it is due."""
-        frame = self._frame = Frame(archive, centre, MOST_NOISY_POINTS if noisy else MOST_POINTS, noisy=noisy)
+        most = MOST_NOISY_POINTS if noisy else MOST_POINTS
+        frame = self._frame = Frame(archive, centre, most, noisy=noisy, grain=BROAD)
         losses = archive.losses[frame.rows]
         warp = Warp(losses, noisy=noisy)
         (self._objective,) = frame.fit([warp(losses)], tuning, results, warp)

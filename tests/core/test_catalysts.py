@@ -9,11 +9,12 @@ import cro_asktell as cro
 from cro_asktell.catalyst import Columns, LocalModel, Metric, Process, Warp, acquisition, kernel, process, tune
 
 
-def test_the_wide_catalysts_gradient():
+@pytest.mark.parametrize("grain", [kernel.FINE, kernel.BROAD])
+def test_the_wide_catalysts_gradient(grain):
     """On a bounded column with points beyond its ends, an open-ended one, and a choice."""
     rng = np.random.default_rng(0)
     points = np.column_stack([rng.uniform(-0.1, 1.1, (25, 2)), rng.integers(3, size=25) / 3])
-    columns = Columns(unordered=np.array([False, False, True]), bounded=np.array([True, False, True]))
+    columns = Columns(unordered=np.array([False, False, True]), bounded=np.array([True, False, True]), grain=grain)
     mean, spread = kernel.prior(columns, noisy=False)
     arguments = (columns, points, np.sin(4 * points).sum(axis=1), mean, spread)
     start = mean + rng.normal(0, 0.5, len(mean))
