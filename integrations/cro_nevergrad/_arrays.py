@@ -35,11 +35,15 @@ def describe(data: Any) -> "Reals":
             integers = Integers(data, log=not linear)
             if (integers.first <= integers.last).all():
                 return integers
+        reals.is_rounded = logarithmic
     return reals
 
 
 class Reals:
     """Searches the inner array, where a Log is linear; or a warp's output, where its range is evenly spaced."""
+
+    # An open-ended integer Log, for which the core has no dimension: many inner values give one output.
+    is_rounded = False
 
     def __init__(self, data: Any) -> None:
         stack = layers_of(data)

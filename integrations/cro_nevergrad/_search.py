@@ -62,6 +62,7 @@ class Search:
         self._refused: dict[tuple[Any, ...], Params] = {}
         self._scratch: ng.p.Parameter | None = None
         self._checking = False
+        self._barred: set[tuple[Any, ...]] = set()
         self._restart([])
 
     @cached_property
@@ -71,11 +72,19 @@ class Search:
     def _current_setup(self) -> tuple[Any, ...]:
         """What a core cannot change once it is made."""
         goals = objectives(self._count, self._reference, self._weights, self._front)
-        noisy, constrained = (
-            not self._parametrization.function.deterministic,
-            not self._parametrization.can_skip_constraints(),
-        )
-        return noisy, constrained, goals, self._trust
+        constrained = self._bars_roundings or not self._parametrization.can_skip_constraints()
+        return not self._parametrization.function.deterministic, constrained, goals, self._trust
+
+    @property
+    def _bars_roundings(self) -> bool:
+        return bool(self._translation.rounded and self._parametrization.function.deterministic)
+
+    def _note_evaluated(self) -> None:
+        """Of each trial, what the loss is given."""
+        translation, trials = self._translation, self.core.trials
+        for trial in trials[len(self._evaluated) :]:
+            self._evaluated.append(translation.as_evaluated(trial.params, translation.candidate(trial.params)))
+        self._barred = {self._evaluated[trial.id] for trial in trials if trial.state != "cancelled"}
 
     def _results(self) -> list[Result]:
         if self._inherited is not None:
@@ -100,6 +109,7 @@ class Search:
             feasible=self._admits if constrained else None,
         )
         self._exhausted, self._inherited = False, None
+        self._evaluated: list[tuple[Any, ...]] = []
         # The core's budget counts only what it proposed itself.
         self._spent_before = len(results) + len(self._open)
         for params, losses, constraints in results:
@@ -152,7 +162,7 @@ class Search:
             self._exhausted = True
             return self._repeat()
         finally:
-            self._refused, self._scratch, self._checking = {}, None, False
+            self._refused, self._scratch, self._checking, self._barred = {}, None, False, set()
 
     def _start(self) -> ng.p.Parameter | None:
         candidate, initial, self._initial = self._translation.initial(), self._initial, None
@@ -169,6 +179,8 @@ class Search:
 
     def _ask(self) -> cro.Trial | None:
         """``None`` if the core finds no new point that meets the cheap constraints."""
+        if self._bars_roundings:
+            self._note_evaluated()
         try:
             return self.core.ask()
         except _Refused:
@@ -199,7 +211,7 @@ class Search:
         return self._translation.initial()
 
     def _admits(self, params: Params) -> bool:
-        """The cheap constraints, as the core's predicate."""
+        """The core's predicate: the cheap constraints, and no rounding to a point that was tried."""
         if len(self._refused) >= MOST_REFUSALS:
             raise _Refused
         key = tuple(params.items() if isinstance(params, dict) else params)
@@ -208,7 +220,8 @@ class Search:
         # Copying a parametrization costs far more than checking it.
         self._scratch = self._translation.candidate(params, self._scratch)
         self._checking = True  # so that a constraint's own error is not taken for the core's
-        allowed = bool(self._scratch.satisfies_constraints())
+        is_repeat = self._barred and self._translation.as_evaluated(params, self._scratch) in self._barred
+        allowed = not is_repeat and bool(self._scratch.satisfies_constraints())
         self._checking = False
         if not allowed:
             self._refused[key] = params
@@ -264,7 +277,7 @@ class Search:
         return {**state, "version": STATE_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
+        state = {"_evaluated": [], "_barred": set(), **state}
         if (version := state.pop("version")) > STATE_VERSION:
             raise cro.CheckpointError("this optimizer was dumped by a newer cro-asktell; upgrade to load it")
         vars(self).update(_from_version_1(state) if version == 1 else state)

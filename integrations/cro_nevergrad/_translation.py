@@ -127,6 +127,7 @@ class Translation:
         template.random_state = np.random.RandomState(0)
         self._walk(template, (), None)
         self._named = any(leaf.when for leaf in self._leaves)
+        self.rounded = [leaf for leaf in self._leaves if isinstance(leaf.kind, Reals) and leaf.kind.is_rounded]
         self._names = [str(column) for column in range(len(self._dimensions))]
 
     def space(self, trust: Trust) -> dict[str, Dimension] | list[Dimension]:
@@ -188,6 +189,14 @@ class Translation:
         if not all(map(math.isfinite, params.values())):
             return None
         return params if self._named else list(params.values())
+
+    def as_evaluated(self, params: Params, candidate: ng.p.Parameter) -> tuple[Any, ...]:
+        """The point's columns, with its candidate's integers in place of the inner values that round to them."""
+        values = list(self.columns(params))
+        for leaf in self.rounded:
+            if values[leaf.columns.start] is not None:
+                values[leaf.columns] = np.ravel(leaf.find(candidate).value).tolist()
+        return tuple(values)
 
     def same(self, first: Params, second: Params) -> bool:
         """Whether two points differ by no more than rounding."""

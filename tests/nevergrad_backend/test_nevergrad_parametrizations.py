@@ -1,4 +1,5 @@
 import math
+import pickle
 import warnings
 from collections import Counter
 
@@ -162,6 +163,28 @@ def test_travel_along_an_open_axis_does_not_overflow(make):
     optimizer.ask()
     far = optimizer._search._translation.candidate([1e50]).value
     assert 1e18 < far < math.inf
+
+
+def whole_log(**bounds):
+    return p.Log(init=32, exponent=2, **bounds).set_integer_casting()
+
+
+@pytest.mark.parametrize("make", [whole_log, lambda: whole_log(lower=1), lambda: p.Choice([99, whole_log(upper=900)])])
+def test_an_open_ended_integer_log_repeats_no_value(make):
+    def loss(value):
+        return abs(value - 7)
+
+    optimizer = seeded(make(), 25)
+    values = run(optimizer, loss, 15)
+    twin = pickle.loads(pickle.dumps(optimizer))
+    values += run(optimizer, loss, 10)
+    assert len(set(values)) == 25 and 7 in values
+    assert run(twin, loss, 10) == values[15:]
+
+
+def test_an_integer_log_with_few_values_goes_on_once_they_are_tried():
+    values = run(seeded(p.Log(init=1, upper=2, exponent=2).set_integer_casting(), algorithm=QUICK), abs, 4)
+    assert set(values[:3]) == set(values) == {0, 1, 2}
 
 
 def test_a_finite_space_is_covered_once_and_then_repeats():
