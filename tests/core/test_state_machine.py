@@ -83,7 +83,7 @@ def inside(params, space):
 
 def loss(goal, value):
     """Finite, for the oracle's sake."""
-    return max(abs(value - goal.target) if goal.target else value if goal.direction == "minimize" else -value, -1e9)
+    return max(abs(value - goal.target) if goal.target else value if goal.direction == "minimize" else -value, -1e300)
 
 
 class Study(RuleBasedStateMachine):
