@@ -3,13 +3,14 @@ BIN := .venv/bin
 
 .PHONY: test demo benchmark
 
+# Three workers keep two cores busy, because many tests wait for other processes.
 test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 cro_asktell integrations
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist worksteal
 
 demo: .venv/installed-sklearn
 	$(BIN)/python examples/tune_model.py

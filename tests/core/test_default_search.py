@@ -4,6 +4,8 @@ The bounds leave room for other platforms' rounding. Without the learnt metric t
 without the hot molecule the ripples do.
 """
 
+import functools
+import itertools
 import math
 
 import numpy as np
@@ -49,8 +51,9 @@ def search(f, space, budget, seed, batch=1, known=True, **options):
     return optimizer
 
 
-def typical(f, size, budget, **options):
-    return np.median([search(moved(f, size, s), [(-5, 5)] * size, budget, s, **options).best.value for s in range(3)])
+def most(verdicts, count):
+    """Whether more than half of so many runs succeed. It makes no more of them than it needs."""
+    return any(total > count / 2 for total in itertools.accumulate(map(int, verdicts)))
 
 
 @pytest.mark.parametrize(
@@ -67,7 +70,8 @@ def typical(f, size, budget, **options):
     ],
 )
 def test_continuous(f, size, budget, options, bound):
-    assert typical(f, size, budget, **options) < bound
+    runs = (search(moved(f, size, seed), [(-5, 5)] * size, budget, seed, **options) for seed in range(3))
+    assert most((run.best.value < bound for run in runs), 3)
 
 
 def training(seed):
@@ -97,9 +101,9 @@ def training(seed):
 @pytest.mark.parametrize(("known", "bounds"), [(True, {25: 0.1}), (False, {16: 0.25, 25: 0.12})])
 def test_few_evaluations_with_and_without_a_budget(known, bounds):
     """A run is good wherever it is stopped. One that starts with 20 blind points misses the bound at 16."""
-    runs = [[trial.value for trial in search(*training(seed), 25, seed, known=known).trials] for seed in range(30)]
+    run = functools.cache(lambda seed: [trial.value for trial in search(*training(seed), 25, seed, known=known).trials])
     for count, bound in bounds.items():
-        assert np.median(np.min(np.array(runs)[:, :count], axis=1)) < bound
+        assert most((min(run(seed)[:count]) < bound for seed in range(30)), 30)
 
 
 def test_doubt_alone_does_not_draw_the_search_to_the_bounds():
