@@ -19,7 +19,7 @@ def _violation(record: Record) -> float:
 class Results:
     def __init__(self, signs: Sequence[float], steps: int | None = None, *, for_advice: bool = False) -> None:
         """Advice is drawn from curves, so ``for_advice`` keeps that of every pruned trial."""
-        self._for_advice = for_advice
+        self.for_advice = for_advice
         # Optuna takes reports only in a study of one objective.
         self._signs, self._sign = signs, signs[0]
         self._constraint_names: dict[str, None] = {}
@@ -92,7 +92,7 @@ class Results:
 
     def is_ruled_out(self, record: Record) -> bool:
         """Pruned early, and known to be infeasible. As a stopped trial, its good curve would draw the search there."""
-        return not self._for_advice and self._ended_early(record) and _violation(record) > 0
+        return not self.for_advice and self._ended_early(record) and _violation(record) > 0
 
     def _ended_early(self, record: Record) -> bool:
         if record.state != TrialState.PRUNED or not record.reports or self.timeline is None:

@@ -50,7 +50,7 @@ class Search:
     def __init__(
         self, settings: Settings, signs: tuple[float, ...], steps: int | None = None, *, for_advice: bool = False
     ) -> None:
-        self._settings, self.signs, self._for_advice = settings, signs, for_advice
+        self._settings, self.signs = settings, signs
         self.parameters = {
             key_of(name): Parameter(name, searchable_range(name, distribution), distribution)
             for name, distribution in settings.search_space.items()
@@ -271,7 +271,7 @@ class Search:
     def _pass_news(self, mirror: Mirror, asking: int) -> None:
         for number in sorted(self._news):
             # A trial that wants advice has its point already, and the advice depends on the trials' order.
-            if number != asking or self._for_advice:
+            if number != asking or self._results.for_advice:
                 mirror.enter(self._news[number], self._results)
             del self._news[number]
 

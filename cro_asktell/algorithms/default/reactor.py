@@ -110,15 +110,15 @@ class CatalyticReactor(DesignedReactor):
         """Corrections can take away every result, and leave the molecules."""
         return self.problem.modelled and self._best is not None
 
-    def _wide_model(self) -> WideModel:
-        return WideModel(self.problem.archive, self._lead().point, self._tuning, self.log.results, self.problem.noisy)
+    def _wide_model(self, *, retune: bool = True) -> WideModel:
+        results = self.log.results if retune else 0  # as if none were new
+        return WideModel(self.problem.archive, self._lead().point, self._tuning, results, self.problem.noisy)
 
     def _second_opinion(self) -> WideModel | None:
         """While results are few, the local catalyst alone would chase their ripples."""
         if not self.problem.modelled or self.log.results >= pace.OPENING:
             return None
-        # As if no result were new, which leaves the tuning to the survey.
-        model = WideModel(self.problem.archive, self._lead().point, self._tuning, 0, self.problem.noisy)
+        model = self._wide_model(retune=False)
         model.anticipate_pending()
         return model
 
