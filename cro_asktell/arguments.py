@@ -56,7 +56,7 @@ def with_roundings(engine: Engine, old: Record, used: Record) -> Record:
         return used
     if not (rounded := roundings(engine.space, {**entries(old.params), **(old.asked or {})}, used.params)):
         return used
-    if engine.repeats_by_rounding(used.params):
+    if engine.repeats_by_rounding(old.params, used.params):
         message = "rounded settings repeat an earlier trial's; give the parameters a step that can be set"
         warnings.warn(message, UserWarning, stacklevel=3)
     return used._replace(asked=rounded)

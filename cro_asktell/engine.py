@@ -165,9 +165,12 @@ class Engine:
         in_budget = math.inf if budget is None else max(0, math.ceil(budget - self.ledger.spent))
         return min(in_budget, max(self._gate.points_left, len(self.queue))) if self._gate.unique else in_budget
 
-    def repeats_by_rounding(self, params: Params) -> bool:
+    def repeats_by_rounding(self, before: Params, used: Params) -> bool:
         """Whether a lab that is known to round has used a point that a search without repeats has had."""
-        return self._gate.rounding.in_force and self._gate.is_taken(params)
+        points = self.space.encode(before)[0], self.space.encode(used)[0]
+        return (
+            self._gate.rounding.in_force and self._gate.is_taken(used) and not np.array_equal(*points, equal_nan=True)
+        )
 
     def set_budget(self, budget: int | None) -> None:
         self.search.budget = self.settings.budget = budget

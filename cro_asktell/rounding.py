@@ -10,7 +10,7 @@ from .catalyst import Archive
 from .catalyst.archive import CANCELLED
 from .record import Record
 from .space import Array, Params, Space
-from .space.axes import Axis, ChoiceAxis
+from .space.axes import Axis, ChoiceAxis, GridAxis
 from .space.pool import keys_of
 from .space.space import entries
 
@@ -34,16 +34,24 @@ def _digits(value: float) -> Any:
     return Decimal(repr(value)).normalize().as_tuple()
 
 
+def _is_rounding(space: Space, axis: Axis, asked: Any, used: Any) -> bool:
+    """A pool's candidate may be weighed to any digit, and so may a value that only just misses the asked step."""
+    if isinstance(axis, GridAxis):
+        cell, exact = axis.locate(used)
+        if not exact and not axis.is_remote(used) and axis.locate(asked) == (cell, True):
+            return True
+    if isinstance(axis, ChoiceAxis) or not 0 < _shift(axis, used, asked) <= FARTHEST:
+        return False
+    return space.pool is not None or len(_digits(used).digits) <= MOST_DIGITS
+
+
 def roundings(space: Space, asked: Params, used: Params) -> dict[Any, float]:
-    """The asked values of the parameters that were rounded. A pool's candidate may be weighed to any digit."""
+    """The asked values of the parameters that were rounded."""
     before = entries(asked)
     return {
-        name: before[name]
+        name: np.asarray(before[name]).item()
         for name, value in entries(used).items()
-        if name in before
-        and not isinstance(axis := space.axis_of[name], ChoiceAxis)
-        and 0 < _shift(axis, value, before[name]) <= FARTHEST
-        and (space.pool is not None or len(_digits(value).digits) <= MOST_DIGITS)
+        if name in before and _is_rounding(space, space.axis_of[name], before[name], value)
     }
 
 

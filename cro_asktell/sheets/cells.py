@@ -4,14 +4,14 @@ import contextlib
 import json
 import math
 import re
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ..space.axes import ChoiceAxis
 from .files import fold, tidy
 from .grid import Text
-from .numbers import NumberReader, looks_like_number
+from .numbers import Number, NumberReader, looks_like_number
 from .wording import shortened, suggestion
 
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
@@ -81,8 +81,9 @@ def case_matters(given: str, known: str) -> bool:
 class ChoiceReader:
     """Finds the choice that a cell names. The loosest ways of matching come last."""
 
-    def __init__(self, values: Sequence[Any], numbers: NumberReader) -> None:
-        self._values, self._numbers = values, numbers
+    def __init__(self, axis: ChoiceAxis, numbers: NumberReader) -> None:
+        self._axis, self._numbers = axis, numbers
+        self._values = values = axis.values
         # The cells that were read as a choice in another letter case.
         self.recased: dict[str, str] = {}
         self._written = {to_cell(value): position for position, value in enumerate(values)}
@@ -92,7 +93,20 @@ class ChoiceReader:
             for key in {("text", bare_text(value)), ("folded", fold(bare_text(value))), _meaning(value)}:
                 self._loosely.setdefault(key, []).append(position)
 
-    def position(self, cell: str, asked: int | None) -> int:
+    def read(self, cell: str, asked: int | None) -> Any:
+        """A choice, or a number that is a slip from one. ``asked`` is the position of the one that was asked."""
+        if (position := self._position(cell, asked)) is not None:
+            return self._values[position]
+        text = cell.strip()
+        advice = suggestion(text, map(bare_text, self._values))
+        if looks_like_number(text) and all(map(is_number, self._values)):
+            if not self._axis.is_remote(number := self._number(text, asked).value):
+                return self._axis.accept("", number)
+            listed = shortened(", ".join(map(bare_text, self._values)))
+            advice = f"they are {listed}. To record any number between them, 'change' its type to \"levels\""
+        raise ValueError(f"{shortened(text)!r} is not a choice; {advice}")
+
+    def _position(self, cell: str, asked: int | None) -> int | None:
         """Where the cell fits several choices, the one that was ``asked`` is no edit, so it wins."""
         if asked is not None and cell == bare_text(self._values[asked]) and not cell.startswith("'"):
             return asked
@@ -109,11 +123,7 @@ class ChoiceReader:
         if fitting:
             names = " or ".join(to_cell(self._values[position]) for position in fitting)
             raise ValueError(f"{text!r} is ambiguous: it could be {names}. Write one of them exactly")
-        advice = suggestion(text, map(bare_text, self._values))
-        if looks_like_number(text) and all(map(is_number, self._values)):
-            listed = shortened(", ".join(map(bare_text, self._values)))
-            advice = f"they are {listed}. To record numbers between them, 'change' its type to \"levels\""
-        raise ValueError(f"{shortened(text)!r} is not a choice; {advice}")
+        return None
 
     def _if_same_thing(self, text: str, position: int) -> int:
         value, bare = self._values[position], text.removeprefix("'")
@@ -142,11 +152,14 @@ class ChoiceReader:
         found = next((self._loosely[key] for key in keys if key in self._loosely), [])
         return [] if all(is_number(self._values[position]) for position in found) else found
 
-    def _by_number(self, text: str, asked: int | None) -> list[int]:
+    def _number(self, text: str, asked: int | None) -> Number:
         expected = float(self._values[asked]) if asked is not None and is_number(self._values[asked]) else None
+        return self._numbers.read(text, expected)
+
+    def _by_number(self, text: str, asked: int | None) -> list[int]:
         if not looks_like_number(text):
             return []
-        number = self._numbers.read(text, expected)
+        number = self._number(text, asked)
         if exact := self._loosely.get(("number", number.value)):
             return exact
         if number.value in (0, 1) and (truth := self._loosely.get(_meaning(bool(number.value)))):

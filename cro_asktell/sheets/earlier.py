@@ -29,13 +29,13 @@ class Placement(NamedTuple):
 
 
 def _bounded(number: Any) -> float:
-    return min(max(number, -_HUGE), _HUGE) if isinstance(number, int | float) else _ABSENT
+    return float(min(max(number, -_HUGE), _HUGE)) if isinstance(number, int | float | np.number) else _ABSENT
 
 
 def _settings(space: Space, params: Any) -> tuple[float, ...]:
     given = entries(params)
     return tuple(
-        _bounded(axis.lookup.find(given[name]) if isinstance(axis, ChoiceAxis) else given[name])
+        _bounded(axis.lookup.find(given[name]) if isinstance(axis, ChoiceAxis) and not axis.numeric else given[name])
         if name in given
         else _ABSENT
         for name, axis in space.axis_of.items()

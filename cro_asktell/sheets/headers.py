@@ -16,6 +16,14 @@ NAMED_BY_USER, BY_NAME, WITHOUT_UNIT = range(3)
 _ID_WORD = re.compile(r"(?<![a-z])id(?![a-z])", re.IGNORECASE)
 
 
+class NoResults(ValueError):
+    """A sheet has no header with a result. ``spare`` are the unknown cells of the row that is most like one."""
+
+    def __init__(self, message: str, spare: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.spare = list(spare)
+
+
 class Match(NamedTuple):
     # Several where names differ only in case or unit.
     columns: list[Column]
@@ -116,7 +124,8 @@ class Headers:
             return ValueError(f"{name} has no header with the parameters {wanted}{seems}. --column maps other headers")
         result = self.columns.results[0]
         spare = [cell for cell, each in zip(nearest, self.match(nearest), strict=True) if not each.columns]
-        return ValueError(
+        return NoResults(
             f"{name} has no header with a {self.columns.header(result)!r} column beside 'id' or the parameters{seems}. "
-            f"{self.advice(result, spare)}. 'ask --format csv' writes one: {shortened(','.join(self.columns.usual))}"
+            f"{self.advice(result, spare)}. 'ask --format csv' writes one: {shortened(','.join(self.columns.usual))}",
+            spare,
         )

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from . import units
 from .files import fold
 from .numbers import looks_like_number
 from .wording import shortened
@@ -10,6 +11,17 @@ from .wording import shortened
 _LIKE_A_RESULT = re.compile(
     r"value|result|yield|score|loss|objective|outcome|response|measure|correct|repeat|replicate|rerun|output"
 )
+
+
+# The headers that can only be a study's one result, and the direction that each implies.
+_RESULTS = {"yield": "maximize", "score": "maximize", "loss": "minimize"} | dict.fromkeys(
+    ("result", "outcome", "response", "objective"), ""
+)
+
+
+def is_plainly_the_result(header: str, direction: str) -> bool:
+    names = [header, *(name for name, unit in units.splits(header) if units.is_unit(unit))]
+    return any(_RESULTS.get(fold(name)) in (direction, "") for name in names)
 
 
 def is_like_a_result(header: str) -> bool:

@@ -49,7 +49,7 @@ class SettingReader:
 
     def __init__(self, axis: Axis, numbers: NumberReader) -> None:
         self.axis, self._numbers = axis, numbers
-        self._choices = ChoiceReader(axis.values, numbers) if isinstance(axis, ChoiceAxis) else None
+        self._choices = ChoiceReader(axis, numbers) if isinstance(axis, ChoiceAxis) else None
 
     @property
     def notes(self) -> list[str]:
@@ -63,8 +63,8 @@ class SettingReader:
         is_lost = before and was is None and (self._choices is not None or not is_number(before[0]))
         if is_lost and cell.strip() in (bare_text(before[0]), to_cell(before[0])):
             return before[0], None  # a choice that the space has lost since
-        if self._choices is not None and isinstance(axis, ChoiceAxis):
-            return axis.values[self._choices.position(cell, was)], None
+        if self._choices is not None:
+            return self._choices.read(cell, was), None
         number = _read_number(axis, cell, self._numbers, next(filter(is_number, before), None))
         whole = isinstance(axis, GridAxis) and axis.whole and number.value.is_integer()
         return int(number.shown) if whole else number.value, number

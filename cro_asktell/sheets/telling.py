@@ -2,20 +2,22 @@
 
 import warnings
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
 from ..optimizer import Optimizer
-from ..record import Trial
+from ..record import VALUE, Trial
 from ..space import Space
 from . import clutter
-from .columns import Columns
+from .columns import Columns, loose
 from .earlier import EarlierRows, Placement, was_withdrawn
-from .headers import Headers
+from .headers import Headers, NoResults
+from .ignored import is_plainly_the_result
 from .results import Result
 from .rows import SheetReader, find_trial
 from .source import Source
-from .table import read_table
+from .table import Table, read_table
 from .wording import Problems, counted
 
 # Whether a sheet's ids are checked against its settings, taken on trust, or someone else's.
@@ -131,10 +133,30 @@ def _tell_placed(optimizer: Optimizer, placement: Placement, overwrite: bool, re
         receipt.notes.append(f"{result.place} has no id, and is taken for trial {trial.id}, whose settings it has")
 
 
+def _read(optimizer: Optimizer, source: Source, space: Space, columns: Columns, problems: Problems, ids: Ids) -> Table:
+    """A result that the study did not name may stand under a name such as Yield, if nothing else could be it."""
+
+    def read(renamed: Mapping[str, str]) -> Table:
+        return read_table(source, space, Headers(columns, renamed), problems, with_ids=ids != "ignore")
+
+    try:
+        return read(source.renamed)
+    except NoResults as error:
+        unclaimed = [header for header in error.spare if loose(header) not in map(loose, source.renamed)]
+        likely = [header for header in unclaimed if is_plainly_the_result(header, optimizer.direction)]
+        if list(optimizer.objectives) != [VALUE] or len(likely) != 1:
+            raise
+        table = read({**source.renamed, likely[0]: VALUE})
+        if any(column.has_numbers for column in table.ignored.values()):
+            raise
+        table.notes.insert(0, f"the column {likely[0].strip()!r} is read as {VALUE!r}")
+        return table
+
+
 def tell_sheet(optimizer: Optimizer, source: Source, overwrite: bool, ids: Ids) -> Receipt:
     problems, receipt, path = Problems(), Receipt(), source.name
     columns = Columns(space := Space(optimizer.space), optimizer.objectives)
-    table = read_table(source, space, Headers(columns, source.renamed), problems, with_ids=ids != "ignore")
+    table = _read(optimizer, source, space, columns, problems, ids)
     clutter.clear(table, columns, problems)
     reader = SheetReader(optimizer, table, source.mark, overwrite, problems)
     results = reader.results()

@@ -8,6 +8,7 @@ import bisect
 import itertools
 import math
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 from .. import checks
@@ -20,6 +21,8 @@ SIGMAS_PER_UNIT = 4.0
 FAR = 1e100
 # A result from farther outside the range than this share of it says nothing about the bound.
 REMOTE = 0.1
+# A number is a slip from a choice if it is nearer than this share of the way from that choice to its closest neighbour.
+SLIP = 0.25
 
 
 class Axis:
@@ -133,19 +136,35 @@ class ChoiceAxis(GridAxis):
 
     def locate(self, value: Any) -> tuple[int | None, bool]:
         cell = self.lookup.find(value)
-        return cell, cell is not None
+        return (self._slipped_from(value), False) if cell is None else (cell, True)
+
+    @cached_property
+    def numeric(self) -> bool:
+        """Whether the choices are several different numbers."""
+        return are_numbers(self.values) and len(set(map(float, self.values))) == len(self.values) > 1
+
+    def _slipped_from(self, value: Any) -> int | None:
+        """The choice that was plainly meant, as when a bath that was set to 60 ran at 62."""
+        if not self.numeric or not are_numbers([value]):
+            return None
+        numbers = list(map(float, self.values))
+        nearest = min(numbers, key=lambda number: abs(number - float(value)))
+        gap = min(abs(number - nearest) for number in numbers if number != nearest)
+        return numbers.index(nearest) if abs(float(value) - nearest) < SLIP * gap else None
 
     def is_remote(self, value: Any) -> bool:
-        return self.lookup.find(value) is None
+        return self.locate(value)[0] is None
 
     def accept(self, name: str, value: Any) -> Any:
-        cell = self.lookup.find(value)
+        cell, exact = self.locate(value)
         if cell is None:
             raise ValueError(
                 f"{name} is {value!r}, which is not one of {list(self.values)!r}; "
                 "correct it, or add the choice with with_space()"
             )
-        return self.values[cell]
+        if exact:
+            return self.values[cell]
+        return int(value) if isinstance(self.values[cell], int) and float(value).is_integer() else float(value)
 
 
 class LevelAxis(GridAxis):

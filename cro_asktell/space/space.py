@@ -216,7 +216,8 @@ class Space:
 
 def _misfit(axis: Axis, value: Any) -> str:
     if isinstance(axis, ChoiceAxis) or type(value) not in (int, float):
-        return "which is not one of its values"
+        near = "" if axis.is_remote(value) else f", but is near {axis.decode(axis.encode(value)[0])}"
+        return f"which is not one of its values{near}"
     low, high = (axis.decode(bound) if abs(bound) < FAR else bound * math.inf for bound in (axis.lower, axis.upper))
     if isinstance(axis, LevelAxis) and low < value < high:
         return "between its levels"

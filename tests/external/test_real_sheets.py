@@ -82,6 +82,50 @@ def test_columns_are_mapped_by_the_option_that_the_error_offers(tmp_path):
     assert recorded(study) == [(62, "water", 31)]
 
 
+@pytest.mark.parametrize(
+    ("header", "direction"),
+    [("Yield (%)", "maximize"), ("SCORE", "maximize"), ("loss", "minimize"), ("Result", "minimize")],
+)
+def test_an_unnamed_result_is_found_under_a_name_that_can_be_nothing_else(tmp_path, header, direction):
+    study = new_study(tmp_path, SPACE, direction=direction)
+    sheet = f"Temperature (°C),solvent,{header},notes\n60,water,31,cloudy\n"
+    assert f"{header!r} is read as 'value'" in tell(study, sheet)
+    assert "1 already recorded" in tell(study, sheet)
+    assert recorded(study) == [(60, "water", 31)]
+
+
+@pytest.mark.parametrize(
+    ("headers", "options"),
+    [
+        ("loss,notes", ()),
+        ("yield (predicted),notes", ()),
+        ("yield,score", ()),
+        ("notes,purity", ()),
+        ("yield,notes", ("--column", "yield=")),
+    ],
+)
+def test_a_result_in_doubt_is_not_guessed(tmp_path, headers, options):
+    study = new_study(tmp_path, SPACE, direction="maximize")
+    assert "--column" in refused(study, f"temperature,solvent,{headers}\n60,water,31,\n", *options)
+
+
+def test_a_yield_is_not_guessed_beside_other_numbers_or_for_a_named_objective(tmp_path):
+    sheet = "temperature,solvent,yield,purity\n60,water,31,{}\n"
+    assert "--column yield=value" in refused(new_study(tmp_path, SPACE, direction="maximize"), sheet.format(98))
+    (other := tmp_path / "other").mkdir()
+    assert "'ee' column" in refused(new_study(other, SPACE, objectives={"ee": "maximize"}), sheet.format(""))
+
+
+def test_numbers_near_a_choice_are_recorded_and_told_apart(tmp_path):
+    study = new_study(tmp_path, {"t": cro.Choice([25, 40, 60, 90])}, [{"t": 60}])
+    assert "is near 60" in tell(study, "id,t,value\n0,62,5\n")
+    assert "1 already recorded" in tell(study, "id,t,value\n0,62.0,5\n")
+    tell(study, "t,value\n41.5,3\n")
+    tell(study, "t,value\n88,4\n", "--overwrite")
+    assert recorded(study) == [(62, 5), (41.5, 3), (88, 4)]
+    assert '"levels"' in refused(study, "t,value\n50,3\n")
+
+
 @pytest.mark.parametrize("units", [",°C,,%", "units,(degrees),-,[%]"])
 def test_a_row_of_units(study, units):
     said = tell(study, f"entry,temperature,solvent,yield\n{units}\n1,60,water,0.5%\n")
