@@ -7,6 +7,7 @@ import numpy as np
 
 from ..freezing import saved
 from ..space import Array
+from ..space.arrays import Mask
 from . import acquisition
 from .archive import COMPLETE, FAILED, PENDING, Archive, Rows
 from .kernel import FINE, Columns, Grain, squared_distances, typical_length
@@ -90,7 +91,7 @@ class Frame:
         self.pending = self.features(archive.points[archive.rows(PENDING)[-MOST_POINTS:]])
         # A stopped trial has no result that could be feasible.
         self.stopped = np.array([row in archive.doubts for row in self.rows.tolist()], dtype=bool)
-        self.feasible = (archive.violations[self.rows] == 0) & ~self.stopped
+        self.feasible = self._measured_feasible = (archive.violations[self.rows] == 0) & ~self.stopped
         self.constraints: list[Process] = []
 
     def features(self, points: Array) -> Array:
@@ -122,7 +123,29 @@ class Frame:
             for parameters, column, doubt in zip(tuning.parameters, columns, doubts, strict=False)
         ]
         self.constraints, self._lengths = processes[len(targets) :], processes[0].kernel.lengths
+        if self.noisy and (dependable := self._dependable()).any():
+            self.feasible = dependable
         return processes[: len(targets)]
+
+    def _dependable(self) -> Mask:
+        """With noise, one lucky result does not show that its point is feasible, or that it usually gives a result."""
+        dependable = self._measured_feasible.copy()
+        for constraint in self.constraints:
+            dependable &= constraint.fitted <= 0
+        if len(self.failures):
+            results, failures = (
+                (self.points[:, None] == others).all(axis=2).sum(axis=1) for others in (self.points, self.failures)
+            )
+            dependable &= results >= failures
+        return np.asarray(dependable)
+
+    def safely_feasible(self, caution: float) -> Mask:
+        """After ``fit``: the rows that are feasible by so many standard deviations, if there are any."""
+        safe = self.feasible.copy()
+        for constraint in self.constraints if caution else ():
+            mean, deviation = constraint.predict(self.points)
+            safe &= mean + caution * deviation <= 0
+        return np.asarray(safe if safe.any() else self.feasible)
 
     def _doubts(self, targets: Array, warp: Callable[[Array], Array] | None) -> Array:
         """The forecasts' variances, as shares of the targets'."""

@@ -118,10 +118,11 @@ def likely_choice(archive: Archive, luckiest: int) -> int:
     with single_thread():
         for index in range(ROUNDS):  # each tunes further
             models = fit_outputs(frame, list(archive.goals.sought), frame.rows[:0], tuning, index * len(frame.rows))
-        predictions = [(output, *process.predict(frame.points[frame.feasible])) for output, process in models]
+        safe = frame.safely_feasible(CAUTION)
+        predictions = [(output, *process.predict(frame.points[safe])) for output, process in models]
     losses = np.array([output.as_losses(mean, CAUTION * deviation) for output, mean, deviation in predictions]).T
     front = unbeaten(losses)
-    return int(frame.rows[frame.feasible][front[most_balanced(losses[front])]])
+    return int(frame.rows[safe][front[most_balanced(losses[front])]])
 
 
 def promise(archive: Archive, points: Array, noisy: bool) -> Array:

@@ -55,4 +55,4 @@ class WideModel:
         if not (frame := self._frame).feasible.any():
             return None
         mean, deviation = self._objective.predict(frame.points)
-        return int(frame.rows[np.where(frame.feasible, mean + caution * deviation, np.inf).argmin()])
+        return int(frame.rows[np.where(frame.safely_feasible(caution), mean + caution * deviation, np.inf).argmin()])
