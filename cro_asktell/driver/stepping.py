@@ -56,22 +56,28 @@ class SteppedEvaluation(Evaluation):
 
     def _follow(self, trial_id: int, results: Generator[Any, None, Any], course: Course) -> Answer:
         """It is resumed after the last step too, so that the code behind its loop runs."""
-        while True:
+        surplus = 0
+        # One yield too many, such as that of an epoch 0, must not cost what the function returns.
+        while surplus < 2:
             try:
                 result = next(results)
             except StopIteration as end:
                 if end.value is not None:
-                    return self.read(trial_id, end.value)
+                    return self._with_warning(self.read(trial_id, end.value), surplus, "what it returns")
                 break
             except self.catch as error:
                 return self.failure(error)
-            if course.latest is not None and course.last_step == self.steps:
-                return course.latest._replace(
-                    warning=f"f yields more than steps={self.steps} results; it is closed, and step {self.steps} counts"
-                )
+            if course.last_step == self.steps:
+                surplus += 1
+                continue
             course.note(step := course.last_step + 1, self.read(trial_id, result, f"yielded, at step {step},"))
             if course.should_stop():
                 return Answer(stopped=True)
         if course.latest is None:
             raise ValueError(f"f yielded nothing for trial {trial_id}; yield a result after each step, or NaN")
-        return course.latest
+        return self._with_warning(course.latest, surplus, f"step {self.steps}")
+
+    def _with_warning(self, answer: Answer, surplus: int, what: str) -> Answer:
+        closed = "it is closed before it returns, and " * (surplus > 1)
+        warning = f"f yields more than steps={self.steps} results; {closed}{what} counts"
+        return answer._replace(warning=warning) if surplus else answer

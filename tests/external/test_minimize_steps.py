@@ -123,6 +123,12 @@ def test_the_code_behind_the_loop_runs():
     assert [run(f).params] == saved
 
 
+def test_one_yield_too_many_does_not_cost_what_is_returned():
+    with pytest.warns(UserWarning, match="what it returns counts"):
+        (trial,) = run(yielding(*range(STEPS + 1), then={"value": -1, "constraints": [2]})).trials
+    assert (trial.value, trial.feasible, len(trial.curve)) == (-1, False, STEPS)
+
+
 def test_too_many_yields():
     with pytest.warns(UserWarning, match="more than steps=6") as caught:
         result = run(yielding(*range(100)), budget=2)
