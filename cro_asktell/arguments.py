@@ -39,8 +39,8 @@ def running_trial(engine: Engine, trial_or_id: Trial | int, verb: str) -> int:
     return trial_id
 
 
-def used_params(engine: Engine, params: Params) -> Params:
-    accepted = engine.space.accept(params)
+def used_params(engine: Engine, params: Params, recorded: Params = ()) -> Params:
+    accepted = engine.space.accept(params, recorded)
     warn_of(engine.space.oddities(accepted), stacklevel=4)
     if broken := engine.space.rules.broken_by(accepted):
         message = f"the point breaks {quoted(broken)}. It is kept as given, but ranks below any that keeps the rules"

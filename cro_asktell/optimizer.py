@@ -136,7 +136,7 @@ class Optimizer:
             used = (
                 old.params
                 if params is None or same(params, old.params)
-                else arguments.used_params(self._engine, params)
+                else arguments.used_params(self._engine, params, old.params)
             )
             new = arguments.result(self._engine, used, value, constraints, old.reaction)
             if old.state in ("complete", "failed"):

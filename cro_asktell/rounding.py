@@ -51,7 +51,7 @@ def roundings(space: Space, asked: Params, used: Params) -> dict[Any, float]:
     return {
         name: np.asarray(before[name]).item()
         for name, value in entries(used).items()
-        if name in before and _is_rounding(space, space.axis_of[name], before[name], value)
+        if name in before and name in space.axis_of and _is_rounding(space, space.axis_of[name], before[name], value)
     }
 
 

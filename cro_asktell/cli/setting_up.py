@@ -150,13 +150,22 @@ def _consequences(old: Optimizer, new: Optimizer) -> list[str]:
     remarks, space = [], Space(new.space, new.rules)
     if gone := [repr(name) for name in old.space if name not in new.space]:
         remarks.append(f"sheets no longer show {shortened(', '.join(gone))}; the study file keeps the values")
-    if (added := [repr(name) for name in new.space if name not in old.space]) and new.best is not None:
+    added = [name for name in new.space if name not in old.space]
+
+    def unknown_in(state: str) -> tuple[str, int]:
+        """A new ingredient is known where the others add up without it."""
+        lacking = [set(added) - space.completed(trial.params).keys() for trial in new.trials if trial.state == state]
+        names = [repr(name) for name in added if any(name in each for each in lacking)]
+        return shortened(", ".join(names)), sum(map(bool, lacking))
+
+    if names := unknown_in("complete")[0]:
         remarks.append(
-            f"the results so far lack {shortened(', '.join(added))}; "
+            f"the results so far lack {names}; "
             "if you know the settings, fill them in in an 'export', and tell that with --overwrite"
         )
-    if added and (stopped := sum(trial.state == "stopped" for trial in new.trials)):
-        remarks.append(f"{shortened(', '.join(added))} stays unknown for {counted(stopped, 'stopped trial')}")
+    names, stopped = unknown_in("stopped")
+    if stopped:
+        remarks.append(f"{names} stays unknown for {counted(stopped, 'stopped trial')}")
     if dropped := [repr(rule) for rule in old.rules if rule not in new.rules]:
         remarks.append(f"no longer a rule: {shortened(', '.join(dropped))}")
     misfits = {

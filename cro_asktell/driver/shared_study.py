@@ -45,6 +45,10 @@ class SharedStudy(PrivateStudy):
         self._jobs: weakref.WeakSet[Job] = weakref.WeakSet()
         self._adopted: list[Job] = []
         self._announced: list[str] | None = None
+        self._names = self._parameter_names()
+
+    def _parameter_names(self) -> set[object]:
+        return set(working_copy(self.optimizer).engine.space.names)
 
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
@@ -81,6 +85,11 @@ class SharedStudy(PrivateStudy):
             return None
         if not (self._adopted or self._put_off or self.optimizer.remaining):
             self._adopt(unowned=False)  # a loop beside this one may have died meanwhile
+        if self._parameter_names() != self._names and (self._adopted or self.optimizer.remaining):
+            raise CheckpointError(
+                f"{self._hold.path} was given other parameters during the run, so no further trial is started. "
+                "Every result is recorded; start again with the new parameters"
+            )
         while self._adopted:
             if (trial := self.optimizer.trial((job := self._adopted.pop(0)).id)).state != "pending":
                 continue

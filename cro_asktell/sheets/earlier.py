@@ -42,6 +42,10 @@ def _settings(space: Space, params: Any) -> tuple[float, ...]:
     )
 
 
+def _stays(trial: Trial) -> str:
+    return f"trial {trial.id} has the same settings, and stays {trial.state}. If this is its result, give its id"
+
+
 class _Index:
     """Finds rows of numbers within a slack, through the column that tells most of them apart."""
 
@@ -85,7 +89,14 @@ class EarlierRows:
         ]
         # An old result may share its settings with a trial in the lab by chance, but not a whole sheet of them.
         ids_dropped = all(any(trial.state == "pending" for trial in alike) for _, alike in others)
-        return [*known.values(), *(self._place(*each, retold, ids_dropped) for each in others)]
+        placed = [self._place(*each, retold, ids_dropped) for each in others]
+        return [*(self._with_doubt(each, index) for each in known.values()), *placed]
+
+    def _with_doubt(self, known: Placement, index: _Index) -> Placement:
+        """A replicate can give the very result that an earlier trial did."""
+        alike = self._free([self._trials[number] for number in index.near(*self._point(known.result))])
+        pending = next((trial for trial in alike if trial.state == "pending"), None)
+        return known if pending is None else known._replace(remark=_stays(pending))
 
     def _point(self, result: Result) -> tuple[tuple[float, ...], list[float]]:
         shown = result.shown
@@ -148,11 +159,8 @@ class EarlierRows:
     def _doubt(
         self, result: Result, alike: list[Trial], pending: list[Trial], finished: list[Trial], retold: bool
     ) -> str | None:
-        if pending:
-            return f"trial {pending[0].id} has the same settings, and stays pending. If this is its result, give its id"
-        for trial in alike:
-            if trial.state == "stopped":
-                return f"trial {trial.id} has the same settings, and stays stopped. If this is its result, give its id"
+        for trial in pending or [each for each in alike if each.state == "stopped"]:
+            return _stays(trial)
         named = [each for each in alike if each.id in self._named and not result.differences(each)]
         for trial in finished or named:
             return (

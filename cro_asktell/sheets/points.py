@@ -85,7 +85,8 @@ class PointReader:
         if placeholders or not same(used, asked):
             self._drop_inactive(row, placeholders, asked, used)
         if record is None or not same(used, asked):
-            result.params = {name: used[name] for name in self._space.names if name in used}
+            # Parameters that the space has lost keep their values.
+            result.params = {name: used[name] for name in self._space.names if name in used} | used
             if record is not None:
                 result.edits = self._edits(asked, asked | offered, result.params)
 

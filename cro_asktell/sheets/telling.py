@@ -120,10 +120,10 @@ def _tell_numbered(optimizer: Optimizer, result: Result, first: Result, overwrit
 
 def _tell_placed(optimizer: Optimizer, placement: Placement, overwrite: bool, receipt: Receipt) -> None:
     result, kind, trial, remark = placement
+    if remark:
+        receipt.warnings.append(f"{result.place}: {remark}")
     if trial is None:
         tell_one(optimizer, result, overwrite, receipt)
-        if remark:
-            receipt.warnings.append(f"{result.place}: {remark}")
     elif kind == "known":
         receipt.counts["already recorded"] += 1
     elif kind == "withdrawn":

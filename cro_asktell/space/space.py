@@ -15,6 +15,7 @@ from .balance import Balance
 from .conditions import Conditions
 from .dimensions import Dimension, Float, Normal
 from .geometry import Array, Geometry
+from .matching import same
 from .pool import Pool
 from .rules import Rules, quoted
 
@@ -124,7 +125,7 @@ class Space:
         if self._linear and isinstance(params, np.ndarray) and len(params) == len(self.axes):
             clipped = np.minimum(np.maximum(params, self._low), self._high)
             return self.geometry.clip((clipped - self._origin) / self._width), bool((clipped == params).all())
-        given = entries(params) if partial else self._balance.completed(entries(params))
+        given = entries(params) if partial else self.completed(params)
         encoded = [
             axis.encode(given[name]) if name in given else (math.nan, False) for name, axis in self.axis_of.items()
         ]
@@ -141,8 +142,11 @@ class Space:
             for index, (name, axis) in enumerate(self.axis_of.items())
         )
 
-    def accept_entries(self, params: Any) -> dict[Any, Any]:
-        """Some or all of the parameters that a caller gave, checked, by name or position."""
+    def accept_entries(self, params: Any, recorded: Params = ()) -> dict[Any, Any]:
+        """Some or all of the parameters that a caller gave, checked, by name or position.
+
+        What is as ``recorded`` passes, even if the space has lost that parameter or choice since.
+        """
         if not isinstance(params, Mapping):
             if self.named or isinstance(params, str | bytes) or not isinstance(params, Sequence | np.ndarray):
                 raise TypeError(f"params must be a {'dict' if self.named else 'list'}, got {checks.describe(params)}")
@@ -150,10 +154,13 @@ class Space:
                 raise ValueError(
                     f"params must be a flat list of {len(self.axes)} values, got {checks.describe(params)}"
                 )
-        accepted = {}
+        accepted, before = {}, entries(recorded)
         for name, value in entries(params).items():
-            self._check_name(name)
-            accepted[name] = self.axis_of[name].accept(f"parameter {name!r}", value)
+            if name in before and same(value, before[name]):
+                accepted[name] = before[name]
+            else:
+                self._check_name(name)
+                accepted[name] = self.axis_of[name].accept(f"parameter {name!r}", value)
         return accepted
 
     def _check_name(self, name: Any) -> None:
@@ -179,9 +186,9 @@ class Space:
             raise ValueError(f"only a value of the space can be fixed, but {'; '.join(oddities)}")
         return given
 
-    def accept(self, params: Any) -> Params:
+    def accept(self, params: Any, recorded: Params = ()) -> Params:
         """A point that a caller gave, in the form that the record keeps."""
-        accepted = self.accept_entries(params)
+        accepted = self.accept_entries(params, recorded)
         if self.named:
             return accepted
         if len(accepted) != len(self.axes):
@@ -194,6 +201,10 @@ class Space:
         if oddities := self.oddities(accepted := self.accept(params), off_grid=True):
             raise ValueError(f"the point must lie in the space, but {'; '.join(oddities)}")
         return accepted
+
+    def completed(self, params: Params) -> Mapping[Any, Any]:
+        """With the missing amounts that the rules settle."""
+        return self._balance.completed(entries(params))
 
     def oddities(self, params: Params, *, partial: bool = False, off_grid: bool = False) -> list[str]:
         """What keeps accepted parameters from being a point of the space. The flags say what is not odd."""

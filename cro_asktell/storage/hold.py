@@ -8,6 +8,7 @@ from typing import Any
 
 from ..errors import CheckpointError
 from ..record import ADDED
+from ..space.matching import same
 from . import file
 from .document import from_document, to_document
 from .merge import Baseline, merge
@@ -51,7 +52,7 @@ class Hold:
         self._absent = on_disk is None
         if on_disk in (None, self._copy.fingerprints.get(self.path)):
             return {}
-        theirs = WorkingCopy.load(self.path, *self._copy.unstorable)
+        theirs = self._load()
         if theirs.engine.settings.seed != ours.settings.seed or len(theirs.engine.ledger.records) < len(saved.records):
             raise CheckpointError(f"{self.path} was replaced by another study, or an older copy, during the run")
         self._start = None
@@ -60,6 +61,19 @@ class Hold:
         # The caller's callback and result keep seeing one optimizer.
         self._copy.engine, self._copy.fingerprints = theirs.engine, theirs.fingerprints
         return new_ids
+
+    def _load(self) -> WorkingCopy:
+        """The study may have been given another space since. Its trials then show that it is still ours."""
+        space, *others = self._copy.unstorable
+        try:
+            return WorkingCopy.load(self.path, space, *others)
+        except CheckpointError:
+            with contextlib.suppress(CheckpointError):
+                theirs, saved = WorkingCopy.load(self.path, None, *others), self._saved.records
+                pairs = zip(saved, theirs.engine.ledger.records, strict=False)
+                if 2 * sum(same(old.params, new.params) for old, new in pairs) >= len(saved):
+                    return theirs
+            raise
 
     def push(self) -> None:
         if self._absent or not self._saved.matches(self._copy.engine):

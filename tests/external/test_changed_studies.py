@@ -70,3 +70,24 @@ def test_pictures_say_what_they_do_not_show(without_a_ligand):
     assert panel.get_title() == "1 not shown: no longer in the space"
     moves = cro.plot.reactor(without_a_ligand, figure=Figure()).axes[1]
     assert [text.get_text() for text in moves.texts] == ["none so far"]
+
+
+@pytest.mark.parametrize("narrowed", [{"s": cro.Choice(["a", "b"])}, {}], ids=["choice dropped", "parameter dropped"])
+def test_a_workbook_that_was_out_during_a_change_is_recorded_as_it_was_run(tmp_path, narrowed):
+    heat, plate = {"t": cro.Float(20, 300)}, tmp_path / "plate.xlsx"
+    study = new_study(tmp_path, heat | {"s": cro.Choice(["a", "b", "c"])}, [{"t": 80.1234567, "s": "c"}])
+    succeed("pending", study, "-o", plate)
+    cro.Optimizer.load(study).with_space(heat | narrowed).save(study)
+    book = openpyxl.load_workbook(plate)
+    book.active["D2"] = 5
+    book.save(plate)
+    succeed("tell", study, "--csv", plate)
+    assert [(trial.params, trial.value) for trial in trials(study)] == [({"t": 80, "s": "c"}, 5)]
+
+
+def test_a_new_ingredient_is_not_called_unknown(tmp_path):
+    study = new_study(tmp_path, {name: MIXTURE[name] for name in "ab"}, [{"a": 0.25, "b": 0.75}], rules=["a + b == 1"])
+    succeed("tell", study, 0, 1)
+    tables = "".join(f'[{name}]\ntype = "float"\nlow = 0\nhigh = 1\n' for name in ("a", "b", "c", "heat"))
+    (space := tmp_path / "space.toml").write_text(f'rules = ["a + b + c == 1"]\n{tables}')
+    assert "so far lack 'heat';" in succeed("change", study, "--space", space).stderr

@@ -214,3 +214,9 @@ def test_a_percent_sign_in_a_setting(tmp_path, dimension, cell, value):
     else:
         tell(study, sheet)
         assert recorded(study) == [(value, 1)]
+
+
+def test_a_known_row_that_may_be_a_pending_replicate_is_pointed_out(tmp_path):
+    study = new_study(tmp_path, SPACE, [{"temperature": 60, "solvent": "water"}] * 2, noisy=True)
+    succeed("tell", study, 0, 31)
+    assert "trial 1 has the same settings, and stays pending" in tell(study, "temperature,solvent,value\n60,water,31\n")

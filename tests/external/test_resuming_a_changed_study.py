@@ -50,3 +50,43 @@ def test_an_enqueued_point_may_lie_outside(tmp_path):
         optimizer.enqueue(far)
     optimizer.ask()
     assert resumed(tmp_path / "study.json", optimizer, SPACE, pool=[POINT]) == (["complete"], [far])
+
+
+def changing_once(path, space):
+    """An objective that gives the study another space while its second trial runs."""
+    seen = []
+
+    def f(params):
+        seen.append(params)
+        if len(seen) == 2:
+            with cro.open_study(path) as other:
+                other.with_space(space).save(path)
+        return float(len(seen))
+
+    return f, seen
+
+
+def test_a_running_loop_goes_on_in_a_changed_range(tmp_path):
+    f, seen = changing_once(path := tmp_path / "study.json", {"x": cro.Float(5, 6)})
+    result = cro.minimize(f, {"x": cro.Float(0, 1)}, budget=4, seed=0, checkpoint=path)
+    assert [params["x"] >= 5 for params in seen] == [False, False, True, True]
+    for trials in (result.trials, cro.Optimizer.load(path).trials):
+        assert [(trial.params, trial.value) for trial in trials] == list(zip(seen, [1, 2, 3, 4], strict=True))
+
+
+def test_a_running_loop_saves_its_results_and_ends_when_the_parameters_change(tmp_path):
+    f, seen = changing_once(path := tmp_path / "study.json", {"x": cro.Float(0, 1), "y": cro.Float(0, 1)})
+    with pytest.raises(cro.CheckpointError, match="other parameters during the run"):
+        cro.minimize(f, {"x": cro.Float(0, 1)}, budget=4, seed=0, checkpoint=path)
+    saved = cro.Optimizer.load(path)
+    assert (list(saved.space), [trial.value for trial in saved.trials], len(seen)) == (["x", "y"], [1, 2], 2)
+
+
+def test_another_study_with_the_same_seed_is_not_taken_for_a_changed_one(tmp_path):
+    path, other = tmp_path / "study.json", cro.Optimizer({"x": cro.Float(5, 6)}, seed=0)
+    other.ask_many(3)
+    with pytest.warns(UserWarning, match="cannot save"), pytest.raises(cro.CheckpointError, match="another space"):
+        cro.minimize(
+            lambda params: other.save(path, overwrite=True) or 1.0, {"x": (0, 1)}, budget=2, seed=0, checkpoint=path
+        )
+    assert list(cro.Optimizer.load(path).trials) == list(other.trials)
