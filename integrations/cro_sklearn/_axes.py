@@ -50,21 +50,21 @@ class Listed(Axis):
 
     def __init__(self, values: Sequence[Any], *, ordered: bool) -> None:
         super().__init__(Int(0, len(values) - 1) if ordered else Choice(range(len(values))))
-        self._values = values
+        self.values = values
 
     def value(self, position: int) -> Any:
-        return self._values[position]
+        return self.values[position]
 
     def locate(self, value: Any) -> int:
         wanted = identity(value)
-        for index, listed in enumerate(self._values):
+        for index, listed in enumerate(self.values):
             if identity(listed) == wanted:
                 return index
         # Cloning a search, as nested cross-validation does, copies a list and a ``when`` each on its own.
-        for index, listed in enumerate(self._values):
+        for index, listed in enumerate(self.values):
             if _is_copy(listed, value):
                 return index
-        raise ValueError(f"{value!r} is not one of {reprlib.repr(self._values)}")
+        raise ValueError(f"{value!r} is not one of {reprlib.repr(self.values)}")
 
 
 class Weighted(Listed):

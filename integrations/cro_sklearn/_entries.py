@@ -1,8 +1,9 @@
 """Choosing the axis for an entry of ``param_distributions``, and finding the estimator's own value on it."""
 
+import contextlib
 import math
 import reprlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
@@ -76,7 +77,8 @@ def _from_distribution(given: Any, n_iter: int, rng: np.random.RandomState, own:
         elif np.ndim(median) == 0 and isinstance(family, stats.rv_continuous):
             return _from_continuous(given, own)
         elif np.ndim(median) == 0:
-            return _from_discrete(given, family, size, own)
+            with contextlib.suppress(RuntimeError):  # scipy gives up on the far quantiles of a heavy tail
+                return _from_discrete(given, family, size, own)
     draws = [given.rvs(random_state=rng) for _ in range(size)]
     if _has_order([group[0] for group in _groups(draws)]):
         reals = [draw for draw in draws if _is_number(draw) and not isinstance(draw, Integral)]
@@ -174,6 +176,18 @@ def _is_like(value: Any, own: Any) -> bool:
     if _is_number(value) and _is_number(own):
         return bool(value == own)
     return type(value) is type(own) and hasattr(own, "get_params") and repr(value) == repr(own)
+
+
+def find_own_step(axis: Listed, own: Any, searched: Collection[str]) -> None:
+    """Among listed estimators, one that differs from ``own`` only in its ``searched`` parameters."""
+
+    def settings(estimator: Any) -> dict[str, Any]:
+        params = {name: value for name, value in estimator.get_params().items() if name not in searched}
+        return {name: type(value) if hasattr(value, "get_params") else repr(value) for name, value in params.items()}
+
+    if axis.own is None and searched and hasattr(own, "get_params") and not isinstance(own, type):
+        alike = (type(value) is type(own) and settings(value) == settings(own) for value in axis.values)
+        axis.own = next((axis.coordinate(index) for index, is_alike in enumerate(alike) if is_alike), None)
 
 
 def _in_dimension(dimension: Float | Int | Normal, own: Any) -> Any:

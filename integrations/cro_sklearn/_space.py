@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ._axes import Axis, Dimension, Listed
-from ._entries import ABSENT, make_axis
+from ._entries import ABSENT, find_own_step, make_axis
 
 # The keys of the active axes, each with its position. Two points are equal if they are the same candidate.
 Point: TypeAlias = frozenset[tuple[str, Any]]
@@ -47,6 +47,9 @@ class SearchSpace:
                 for name in sorted(branch)
             }
             for name, axis in axes.items():
+                if isinstance(axis, Listed):
+                    nested = [other.removeprefix(f"{name}__") for other in axes if other.startswith(f"{name}__")]
+                    find_own_step(axis, own.get(name), nested)
                 parents = {prefix + parent: cells for parent, cells in _condition(name, branch[name], axes).items()}
                 self._add(prefix + name, axis, when | parents)
                 self._names[prefix + name] = name

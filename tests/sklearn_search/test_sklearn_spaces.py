@@ -12,6 +12,7 @@ from sklearn_toys import ONE_FOLD, Toy, X, Y, search, tried
 import cro_asktell as cro
 from cro_sklearn import CROSearchCV
 from cro_sklearn._entries import make_axis
+from cro_sklearn._space import SearchSpace
 
 pytestmark = pytest.mark.filterwarnings("error")
 ALGORITHMS = ["catalytic", "rccro1", "rccro4", "cro-ac", "acro", "hp-cro", "ocro", "mcro"]
@@ -315,6 +316,27 @@ def test_the_start_is_found_among_dicts_conditions_and_estimators():
     ]
     first = first_candidate(space, a=Ridge(2), b=4, x=0.123)
     assert first == {"a": space[1]["a"][1], "x": 0.123}
+
+
+def test_a_listed_step_is_the_estimators_own_if_the_space_sets_the_difference():
+    steps = [Ridge(tol=0.5), "v", Ridge(), Ridge(fit_intercept=False)]
+    own = Toy(a=Ridge(7.0), x=0.123).get_params()
+    space = SearchSpace({"a": steps, "a__alpha": [1.0, 7.0]}, 10, np.random.RandomState(0), own)
+    assert space.candidate(space.point_at(space.start)) == {"a": steps[2], "a__alpha": 7.0}
+
+
+@pytest.mark.parametrize(
+    "given", [stats.loguniform(1e-2, 1e2), stats.loguniform(1e-3, 1e3), cro.Float(0.1, 10, log=True)]
+)
+def test_an_own_value_at_the_centre_is_not_evaluated_twice(given):
+    searcher = CROSearchCV(Toy(x=1.0), {"x": given}, n_iter=4, cv=ONE_FOLD, random_state=0).fit(X, Y)
+    assert [params["x"] == pytest.approx(1) for params in searcher.cv_results_["params"]] == [True, False, False, False]
+
+
+def test_a_tail_too_heavy_for_quantiles():
+    searcher = CROSearchCV(Toy(), {"a": stats.zipf(1.5)}, n_iter=6, cv=ONE_FOLD, random_state=0).fit(X, Y)
+    values = [params["a"] for params in searcher.cv_results_["params"]]
+    assert len(set(values)) == 6 and all(value >= 1 and value % 1 == 0 for value in values)
 
 
 @pytest.mark.parametrize("algorithm", ["catalytic", "rccro1"])

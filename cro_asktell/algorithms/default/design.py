@@ -2,14 +2,17 @@
 
 import numpy as np
 
+from ...catalyst.archive import CANCELLED
 from ...chemistry import Reactor
 from ...space import Array
-from .problem import Problem
+from .problem import MOST_MODELLED_AXES, Problem
 
 # From here on the wide catalyst chooses better than chance does, whatever the dimension.
 FIRST_POINTS = 5
 # Without a model the first points pick the place to start.
 BLIND_POINTS = 12
+# As a share of each range.
+SAME_POINT = 1e-6
 
 
 def design_size(problem: Problem) -> int:
@@ -33,7 +36,14 @@ class DesignedReactor(Reactor):
     def start_point(self) -> Array:
         if self._design is None:
             self._design = list(latin_hypercube(self.problem, self.founders_needed() - 1))
-            # With noise no point is barred, and a rebuilt search would start with the same one again.
-            if not (self.problem.noisy and (self.problem.archive.points == self.geometry.centre).all(axis=1).any()):
+            if not self._centre_is_tried():
                 self._design.insert(0, self.geometry.centre)
         return self._design.pop(0) if self._design else super().start_point()
+
+    def _centre_is_tried(self) -> bool:
+        """The gate would not tell: it bars no point under noise, and none that differs in the last digits."""
+        archive = self.problem.archive
+        if not self.problem.noisy and self.problem.size > MOST_MODELLED_AXES:  # such points are not kept
+            return False
+        near = (np.abs(archive.points - self.geometry.centre) < SAME_POINT).all(axis=1)
+        return bool((near & (archive.states != CANCELLED)).any())
