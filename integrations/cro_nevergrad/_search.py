@@ -20,6 +20,9 @@ STATE_VERSION = 2
 # the core room for its guesses at a thin region, and for a walk inside one.
 MOST_REFUSALS = 3000
 REPAIR_BUDGET = 500
+# A space up to this size has its refusals remembered, so that an ask does not check them all again. It does check the
+# first few, which the search likes best, since a constraint may have been relaxed.
+MOST_REMEMBERED, RECHECKED = 100_000, 30
 # A candidate counts as lost after this many rounds of tell and ask for each worker. A late tell still counts.
 PATIENCE = 100
 # Weights become limits on the front so far. Each renewal restarts the search, so they come ever more rarely.
@@ -32,6 +35,17 @@ Result: TypeAlias = tuple[Params, list[float] | None, Any]
 
 class _Refused(Exception):
     """Ends an ask of the core, which undoes it."""
+
+
+def _size(space: Any) -> float:
+    """At most so many points."""
+    size = 1.0
+    for dimension in space.values() if isinstance(space, dict) else space:
+        if isinstance(dimension, cro.Choice):
+            size *= len(dimension.values)
+        else:
+            size *= dimension.high - dimension.low + 1 if isinstance(dimension, cro.Int) else math.inf
+    return size
 
 
 class Search:
@@ -60,6 +74,7 @@ class Search:
         self.gave_up = False
         # These last for one proposal.
         self._refused: dict[tuple[Any, ...], Params] = {}
+        self._fresh_refusals = 0
         self._scratch: ng.p.Parameter | None = None
         self._checking = False
         self._barred: set[tuple[Any, ...]] = set()
@@ -99,8 +114,11 @@ class Search:
     def _restart(self, results: list[Result]) -> None:
         """A new core that knows these results and the open candidates."""
         self._setup = noisy, constrained, goals, trust = self._current_setup()
+        space = self._translation.space(Trust(trust))
+        is_small = constrained and _size(space) <= MOST_REMEMBERED
+        self._forbidden: set[tuple[Any, ...]] | None = set() if is_small else None
         self.core = cro.Optimizer(
-            self._translation.space(Trust(trust)),
+            space,
             budget=self._budget,
             seed=int(self._parametrization.random_state.randint(2**31 - 1)),
             objectives=goals,
@@ -163,6 +181,7 @@ class Search:
             return self._repeat()
         finally:
             self._refused, self._scratch, self._checking, self._barred = {}, None, False, set()
+            self._fresh_refusals = 0
 
     def _start(self) -> ng.p.Parameter | None:
         candidate, initial, self._initial = self._translation.initial(), self._initial, None
@@ -212,10 +231,11 @@ class Search:
 
     def _admits(self, params: Params) -> bool:
         """The core's predicate: the cheap constraints, and no rounding to a point that was tried."""
-        if len(self._refused) >= MOST_REFUSALS:
+        if self._fresh_refusals >= MOST_REFUSALS:
             raise _Refused
         key = tuple(params.items() if isinstance(params, dict) else params)
-        if key in self._refused:
+        if key in self._refused or (key in (self._forbidden or ()) and self._fresh_refusals >= RECHECKED):
+            self._refused.setdefault(key, params)
             return False
         # Copying a parametrization costs far more than checking it.
         self._scratch = self._translation.candidate(params, self._scratch)
@@ -225,6 +245,11 @@ class Search:
         self._checking = False
         if not allowed:
             self._refused[key] = params
+            self._fresh_refusals += 1
+            if self._forbidden is not None and not is_repeat:
+                self._forbidden.add(key)
+        elif self._forbidden and key in self._forbidden:
+            self._forbidden.clear()
         return allowed
 
     def allows(self, candidate: ng.p.Parameter) -> bool:
@@ -277,7 +302,7 @@ class Search:
         return {**state, "version": STATE_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = {"_evaluated": [], "_barred": set(), **state}
+        state = {"_evaluated": [], "_barred": set(), "_forbidden": None, "_fresh_refusals": 0, **state}
         if (version := state.pop("version")) > STATE_VERSION:
             raise cro.CheckpointError("this optimizer was dumped by a newer cro-asktell; upgrade to load it")
         vars(self).update(_from_version_1(state) if version == 1 else state)
