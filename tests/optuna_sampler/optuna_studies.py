@@ -1,8 +1,7 @@
-"""What the sampler's tests share. Run as a script, it is one worker of a distributed study."""
+"""What the sampler's tests share."""
 
-import sys
 import time
-from pathlib import Path
+import warnings
 
 import optuna
 from optuna.storages.journal import JournalFileBackend
@@ -53,6 +52,8 @@ def wait_for(condition):
 
 def work(kind, folder, worker, trials):
     """Worker 0 stalls in its fourth trial, where the test kills it. The others go on only after that."""
+    warnings.simplefilter("error", UserWarning)
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
     study = optuna.load_study(study_name="shared", storage=open_storage(kind, folder), sampler=CROSampler(seed=0))
     started = []
 
@@ -67,8 +68,3 @@ def work(kind, folder, worker, trials):
     (folder / f"ready-{worker}").touch()
     wait_for((folder / "go").exists)
     study.optimize(objective, n_trials=trials)
-
-
-if __name__ == "__main__":
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    work(sys.argv[1], Path(sys.argv[2]), int(sys.argv[3]), int(sys.argv[4]))

@@ -1,20 +1,20 @@
 """Threads, processes and restarts on one storage."""
 
 import json
-import subprocess
-import sys
+import multiprocessing
 
 import optuna
-import optuna_studies
 import pytest
 from optuna.distributions import FloatDistribution
 from optuna.trial import TrialState
-from optuna_studies import FAST, all_differ, bowl, new_study, open_storage, points, wait_for
+from optuna_studies import FAST, all_differ, bowl, new_study, open_storage, points, wait_for, work
 from postgres_server import postgres
 
 from cro_optuna import CROSampler
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+LIBRARIES = ["alembic.command", "cro_optuna", "psycopg", "pytest", "scipy.optimize", "sqlalchemy.orm"]
 
 
 def join(storage, **options):
@@ -23,11 +23,15 @@ def join(storage, **options):
 
 def run_four_and_kill_one(kind, tmp_path):
     study = optuna.create_study(study_name="shared", storage=open_storage(kind, tmp_path))
-    command = [sys.executable, "-W", "error::UserWarning", optuna_studies.__file__, kind, str(tmp_path)]
-    workers = [subprocess.Popen([*command, str(worker), "15"]) for worker in range(4)]
+    # They fork from a clean process that has the libraries loaded, which takes longer than their trials do.
+    processes = multiprocessing.get_context("forkserver")
+    processes.set_forkserver_preload(LIBRARIES)
+    workers = [processes.Process(target=work, args=(kind, tmp_path, worker, 15)) for worker in range(4)]
+    for worker in workers:
+        worker.start()
 
     def reached(pattern, count):
-        assert all(worker.poll() is None for worker in workers)
+        assert all(worker.is_alive() for worker in workers)
         return len(list(tmp_path.glob(pattern))) == count
 
     try:
@@ -35,13 +39,15 @@ def run_four_and_kill_one(kind, tmp_path):
         (tmp_path / "go").touch()
         wait_for(lambda: reached("midway-0", 1))
         workers[0].kill()
-        workers[0].wait()
+        workers[0].join()
         (tmp_path / "killed").touch()
-        assert [worker.wait(300) == 0 for worker in workers] == [False, True, True, True]
+        for worker in workers:
+            worker.join(300)
+        assert [worker.exitcode == 0 for worker in workers] == [False, True, True, True]
     finally:
         for worker in workers:
             worker.kill()
-            worker.wait()
+            worker.join()
     return study
 
 
