@@ -24,6 +24,8 @@ Admits: TypeAlias = Callable[[Array], bool]
 START = "start"
 # How often a product may be refused at the gate before the caller is left to find a point.
 MOST_REFUSALS = 100
+# Start points are mended one by one here, and far more cheaply in the caller's batches.
+MOST_MENDED_STARTS = 20
 
 
 class Reactor(ABC):
@@ -146,8 +148,10 @@ class Reactor(ABC):
         self, trial: int, admits: Admits | None, mend: Callable[[Array], Array] | None = None
     ) -> tuple[Array, str] | None:
         """``mend`` moves a point to one that is allowed, which then stands in for it."""
-        for _ in range(MOST_REFUSALS):
+        for attempt in range(MOST_REFUSALS):
             if not self.vessel.molecules:
+                if mend is not None and attempt == MOST_MENDED_STARTS:
+                    return None
                 point = self.start_point() if mend is None else mend(self.start_point())
                 if admits is None or admits(point):
                     self.expect(trial, START)
