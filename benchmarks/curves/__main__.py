@@ -17,6 +17,7 @@ import cro_asktell
 from ..comparison.report import win_rates
 from ..storage import keep, source_digest
 from . import problems
+from .length import long_curves_are_cheap
 from .solvers import PEERS, SOLVERS, default
 
 BUDGET, RUNS, COST_LIMIT = 15, 5, 0.2
@@ -71,7 +72,7 @@ def main() -> int:
                     f"| {suite} | {rival} | {rates.mean():.2f} ± {rates.std(ddof=1) / np.sqrt(len(rates)):.2f} |",
                     flush=True,
                 )
-        return int(cost_ratio() > COST_LIMIT)
+        return int(cost_ratio() > COST_LIMIT) | int(not long_curves_are_cheap())
 
 
 if __name__ == "__main__":
