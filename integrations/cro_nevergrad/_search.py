@@ -20,9 +20,6 @@ STATE_VERSION = 2
 # the core room for its guesses at a thin region, and for a walk inside one.
 MOST_REFUSALS = 3000
 REPAIR_BUDGET = 500
-# A space up to this size has its refusals remembered, so that an ask does not check them all again. It does check the
-# first few, which the search likes best, since a constraint may have been relaxed.
-MOST_REMEMBERED, RECHECKED = 100_000, 30
 # A candidate counts as lost after this many rounds of tell and ask for each worker. A late tell still counts.
 PATIENCE = 100
 # Weights become limits on the front so far. Each renewal restarts the search, so they come ever more rarely.
@@ -35,17 +32,6 @@ Result: TypeAlias = tuple[Params, list[float] | None, Any]
 
 class _Refused(Exception):
     """Ends an ask of the core, which undoes it."""
-
-
-def _size(space: Any) -> float:
-    """At most so many points."""
-    size = 1.0
-    for dimension in space.values() if isinstance(space, dict) else space:
-        if isinstance(dimension, cro.Choice):
-            size *= len(dimension.values)
-        else:
-            size *= dimension.high - dimension.low + 1 if isinstance(dimension, cro.Int) else math.inf
-    return size
 
 
 class Search:
@@ -70,11 +56,12 @@ class Search:
         self._inherited: list[Result] | None = None
         self._initial: Params | None = self._translation.params(self._translation.initial())
         self._repeats = 0
+        # Searches in a row that found no new allowed point, and the asks to let pass before the next one.
+        self._searches_in_vain = self._pause = 0
         # Whether the latest proposal breaks the cheap constraints, for want of one that meets them.
         self.gave_up = False
         # These last for one proposal.
         self._refused: dict[tuple[Any, ...], Params] = {}
-        self._fresh_refusals = 0
         self._scratch: ng.p.Parameter | None = None
         self._checking = False
         self._barred: set[tuple[Any, ...]] = set()
@@ -114,11 +101,8 @@ class Search:
     def _restart(self, results: list[Result]) -> None:
         """A new core that knows these results and the open candidates."""
         self._setup = noisy, constrained, goals, trust = self._current_setup()
-        space = self._translation.space(Trust(trust))
-        is_small = constrained and _size(space) <= MOST_REMEMBERED
-        self._forbidden: set[tuple[Any, ...]] | None = set() if is_small else None
         self.core = cro.Optimizer(
-            space,
+            self._translation.space(Trust(trust)),
             budget=self._budget,
             seed=int(self._parametrization.random_state.randint(2**31 - 1)),
             objectives=goals,
@@ -175,13 +159,13 @@ class Search:
         try:
             if self._initial is not None and (candidate := self._start()) is not None:
                 return candidate
-            return self._repeat() if self._exhausted else self._new_candidate()
+            paused, self._pause = self._pause > 0, max(self._pause - 1, 0)
+            return self._repeat() if self._exhausted or paused else self._new_candidate()
         except cro.SpaceExhausted:
             self._exhausted = True
             return self._repeat()
         finally:
             self._refused, self._scratch, self._checking, self._barred = {}, None, False, set()
-            self._fresh_refusals = 0
 
     def _start(self) -> ng.p.Parameter | None:
         candidate, initial, self._initial = self._translation.initial(), self._initial, None
@@ -210,15 +194,23 @@ class Search:
             return None
 
     def _new_candidate(self) -> ng.p.Parameter:
-        if (trial := self._ask()) is None:
-            favourite = self._translation.candidate(next(iter(self._refused.values())))
-            if (candidate := repaired(favourite, REPAIR_BUDGET)).satisfies_constraints():
-                return candidate
-            self.gave_up = self.core.best is None
-            return candidate if self.gave_up else self._repeat()
-        candidate = self._translation.candidate(trial.params)
-        self._open[candidate.uid] = trial.id, trial.params, self._round
+        if (trial := self._ask()) is not None:
+            candidate = self._translation.candidate(trial.params)
+            self._open[candidate.uid] = trial.id, trial.params, self._round
+        else:
+            candidate = repaired(self._translation.candidate(next(iter(self._refused.values()))), REPAIR_BUDGET)
+            allowed = candidate.satisfies_constraints()
+            self.gave_up = not allowed and self.core.best is None
+            if not self.gave_up and (not allowed or self._is_tried(candidate)):
+                self._pause, self._searches_in_vain = 2**self._searches_in_vain - 1, self._searches_in_vain + 1
+                return candidate if allowed else self._repeat()
+        self._searches_in_vain = 0
         return candidate
+
+    def _is_tried(self, candidate: ng.p.Parameter) -> bool:
+        params = self._translation.params(candidate)
+        tried = (trial.params for trial in self.core.trials if trial.state != "cancelled")
+        return params is not None and any(self._translation.same(each, params) for each in tried)
 
     def _repeat(self) -> ng.p.Parameter:
         """The known points in turn."""
@@ -231,11 +223,10 @@ class Search:
 
     def _admits(self, params: Params) -> bool:
         """The core's predicate: the cheap constraints, and no rounding to a point that was tried."""
-        if self._fresh_refusals >= MOST_REFUSALS:
+        if len(self._refused) >= MOST_REFUSALS:
             raise _Refused
         key = tuple(params.items() if isinstance(params, dict) else params)
-        if key in self._refused or (key in (self._forbidden or ()) and self._fresh_refusals >= RECHECKED):
-            self._refused.setdefault(key, params)
+        if key in self._refused:
             return False
         # Copying a parametrization costs far more than checking it.
         self._scratch = self._translation.candidate(params, self._scratch)
@@ -245,11 +236,6 @@ class Search:
         self._checking = False
         if not allowed:
             self._refused[key] = params
-            self._fresh_refusals += 1
-            if self._forbidden is not None and not is_repeat:
-                self._forbidden.add(key)
-        elif self._forbidden and key in self._forbidden:
-            self._forbidden.clear()
         return allowed
 
     def allows(self, candidate: ng.p.Parameter) -> bool:
@@ -260,7 +246,7 @@ class Search:
         """The candidate will not be evaluated."""
         if uid in self._open:
             self.core.cancel(self._open.pop(uid)[0])
-            self._exhausted = False
+            self._exhausted, self._pause = False, 0
 
     def expect(self, candidate: ng.p.Parameter) -> None:
         """Open a trial for a candidate that the core did not propose."""
@@ -302,7 +288,7 @@ class Search:
         return {**state, "version": STATE_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = {"_evaluated": [], "_barred": set(), "_forbidden": None, "_fresh_refusals": 0, **state}
+        state = {"_evaluated": [], "_barred": set(), "_searches_in_vain": 0, "_pause": 0, **state}
         if (version := state.pop("version")) > STATE_VERSION:
             raise cro.CheckpointError("this optimizer was dumped by a newer cro-asktell; upgrade to load it")
         vars(self).update(_from_version_1(state) if version == 1 else state)

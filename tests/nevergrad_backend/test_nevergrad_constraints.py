@@ -26,27 +26,27 @@ def test_a_cheap_constraint_is_met_by_every_candidate_and_costs_no_trials():
     assert optimizer.recommend().value == pytest.approx([1, 0.5], abs=0.2)
 
 
-def test_a_small_space_is_not_checked_all_over_at_every_ask(monkeypatch):
-    monkeypatch.setattr(_search, "MOST_REFUSALS", 200)
-    monkeypatch.setattr(_search, "REPAIR_BUDGET", 5)
-    checked = []
-    optimizer = constrained(
-        ng.p.TransitionChoice(range(8), repetitions=3), lambda x: checked.append(x) or 1.0 - sum(x), 12
+@pytest.mark.parametrize("solver", ["fails", "finds the known point"])
+def test_once_the_allowed_points_are_used_up_it_searches_ever_more_rarely(monkeypatch, solver):
+    monkeypatch.setattr(_search, "MOST_REFUSALS", 20)
+    monkeypatch.setattr(
+        _search,
+        "repaired",
+        lambda candidate, budget: candidate if solver == "fails" else candidate.spawn_child(new_value=np.array([50])),
     )
-    values = run(optimizer, lambda x: float(sum(x)), 8)
-    assert len(set(values)) == 4 and max(map(sum, values)) == 1
-    checked.clear()
-    run(optimizer, lambda x: float(sum(x)), 4)
-    assert len(checked) < 4 * _search.RECHECKED
+    checked, limit = [], [0.0]
 
+    def allowed(x):
+        checked.append(x)
+        return limit[0] - abs(x[0] - 50)
 
-def test_a_constraint_that_is_relaxed_opens_points_that_it_had_refused():
-    limit = [20.0]
-    optimizer = constrained(ng.p.TransitionChoice(range(20), repetitions=2), lambda x: limit[0] - sum(x), 30)
-    assert max(map(sum, run(optimizer, lambda x: -float(sum(x)), 15))) == 20
-    assert (19, 19) in [tuple(key) for key in optimizer._search._forbidden]
-    limit[0] = 40.0
-    assert (19, 19) in run(optimizer, lambda x: -float(sum(x)), 5)
+    optimizer = constrained(
+        ng.p.Array(init=[50], lower=0, upper=100).set_integer_casting(), allowed, 40, algorithm=QUICK
+    )
+    assert {x[0] for x in run(optimizer, sphere, 17)} == {50}
+    assert sum(x[0] != 50 for x in checked) < 17 * 20 / 2
+    limit[0] = 50.0
+    assert len({x[0] for x in run(optimizer, sphere, 23)}) > 5
 
 
 @pytest.mark.parametrize("penalize", [False, True])
