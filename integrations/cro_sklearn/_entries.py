@@ -178,12 +178,18 @@ def _is_like(value: Any, own: Any) -> bool:
     return type(value) is type(own) and hasattr(own, "get_params") and repr(value) == repr(own)
 
 
+def _outline(value: Any) -> Any:
+    """Without the parameters of inner estimators, which ``get_params`` lists on their own."""
+    if isinstance(value, list | tuple):
+        return list(map(_outline, value))
+    return type(value) if hasattr(value, "get_params") and not isinstance(value, type) else repr(value)
+
+
 def find_own_step(axis: Listed, own: Any, searched: Collection[str]) -> None:
     """Among listed estimators, one that differs from ``own`` only in its ``searched`` parameters."""
 
     def settings(estimator: Any) -> dict[str, Any]:
-        params = {name: value for name, value in estimator.get_params().items() if name not in searched}
-        return {name: type(value) if hasattr(value, "get_params") else repr(value) for name, value in params.items()}
+        return {name: _outline(value) for name, value in estimator.get_params().items() if name not in searched}
 
     if axis.own is None and searched and hasattr(own, "get_params") and not isinstance(own, type):
         alike = (type(value) is type(own) and settings(value) == settings(own) for value in axis.values)

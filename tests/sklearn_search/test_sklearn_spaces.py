@@ -325,6 +325,13 @@ def test_a_listed_step_is_the_estimators_own_if_the_space_sets_the_difference():
     assert space.candidate(space.point_at(space.start)) == {"a": steps[2], "a__alpha": 7.0}
 
 
+def test_a_listed_pipeline_is_found_likewise():
+    steps = [Pipeline([("r", Ridge(tol=0.5))]), Pipeline([("r", Ridge())])]
+    own = Toy(a=Pipeline([("r", Ridge(7.0))])).get_params()
+    space = SearchSpace({"a": steps, "a__r__alpha": [1.0, 7.0]}, 10, np.random.RandomState(0), own)
+    assert space.candidate(space.point_at(space.start)) == {"a": steps[1], "a__r__alpha": 7.0}
+
+
 @pytest.mark.parametrize(
     "given", [stats.loguniform(1e-2, 1e2), stats.loguniform(1e-3, 1e3), cro.Float(0.1, 10, log=True)]
 )
