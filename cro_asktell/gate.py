@@ -27,8 +27,8 @@ RANDOM_TRIES = 20_000
 MENDED_TRIES = 1000
 # A space up to this size is walked through, so that "no point is left" is known and not guessed.
 WALKABLE_SIZE = 100_000
-# With noise, a pool's candidate waits once it has been run this much more often than the least tried one.
-MOST_EXTRA_REPLICATES = 5
+# With noise, a pool's candidate is run at most this often while others are untried.
+MOST_EARLY_RUNS = 5
 _BATCH, _FIRST_BATCHES = 50, 4
 
 
@@ -157,11 +157,12 @@ class Gate:
             free &= ~self._space.pool.having(values)
         if self.unique:
             free[[row_of[key] for key in (*self._taken, *self.rounding.twins) if key in row_of]] = False
-        elif free.any():
+        else:
             runs = np.zeros(len(free), dtype=int)
             for key in self._taken.keys() & row_of.keys():
                 runs[row_of[key]] = self._taken[key]
-            free &= runs < runs[free].min() + MOST_EXTRA_REPLICATES
+            if not runs[free].all():
+                free &= runs < MOST_EARLY_RUNS
         return free
 
     @property

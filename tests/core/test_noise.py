@@ -52,3 +52,11 @@ def test_replicates_of_one_candidate_do_not_crowd_out_the_untried():
             optimizer.tell(trial, trial.params["dose"])
     runs = Counter(trial.params["dose"] for trial in optimizer.trials)
     assert runs[0] >= 5 and (runs[0] == 5 or len(runs) == 12)
+
+
+def test_candidates_that_fail_need_not_catch_up():
+    optimizer = cro.Optimizer({"dose": cro.Int(0, 4)}, pool=[{"dose": dose} for dose in range(5)], noisy=True, seed=0)
+    for _ in range(30):
+        dose = (trial := optimizer.ask()).params["dose"]
+        optimizer.tell(trial, dose if dose < 2 else math.nan)
+    assert sum(trial.state == "failed" for trial in optimizer.trials) <= 7
