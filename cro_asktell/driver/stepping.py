@@ -56,28 +56,32 @@ class SteppedEvaluation(Evaluation):
 
     def _follow(self, trial_id: int, results: Generator[Any, None, Any], course: Course) -> Answer:
         """It is resumed after the last step too, so that the code behind its loop runs."""
-        surplus = 0
-        # One yield too many, such as that of an epoch 0, must not cost what the function returns.
-        while surplus < 2:
+        while True:
             try:
                 result = next(results)
             except StopIteration as end:
                 if end.value is not None:
-                    return self._with_warning(self.read(trial_id, end.value), surplus, "what it returns")
+                    return self.read(trial_id, end.value)
                 break
             except self.catch as error:
                 return self.failure(error)
-            if course.last_step == self.steps:
-                surplus += 1
-                continue
+            if course.latest is not None and course.last_step == self.steps:
+                returned = self._returned_next(trial_id, results)
+                counts = f"it is closed, and step {self.steps}" if returned is None else "what it returns"
+                warning = f"f yields more than steps={self.steps} results; {counts} counts"
+                return (returned or course.latest)._replace(warning=warning)
             course.note(step := course.last_step + 1, self.read(trial_id, result, f"yielded, at step {step},"))
             if course.should_stop():
                 return Answer(stopped=True)
         if course.latest is None:
             raise ValueError(f"f yielded nothing for trial {trial_id}; yield a result after each step, or NaN")
-        return self._with_warning(course.latest, surplus, f"step {self.steps}")
+        return course.latest
 
-    def _with_warning(self, answer: Answer, surplus: int, what: str) -> Answer:
-        closed = "it is closed before it returns, and " * (surplus > 1)
-        warning = f"f yields more than steps={self.steps} results; {closed}{what} counts"
-        return answer._replace(warning=warning) if surplus else answer
+    def _returned_next(self, trial_id: int, results: Generator[Any, None, Any]) -> Answer | None:
+        """One yield too many, such as an epoch 0, must not cost the constraints. No error here may cost the result."""
+        with contextlib.suppress(Exception):
+            try:
+                next(results)
+            except StopIteration as end:
+                return None if end.value is None else self.read(trial_id, end.value)
+        return None

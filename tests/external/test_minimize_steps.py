@@ -129,6 +129,12 @@ def test_one_yield_too_many_does_not_cost_what_is_returned():
     assert (trial.value, trial.feasible, len(trial.curve)) == (-1, False, STEPS)
 
 
+@pytest.mark.parametrize("then", [None, "model.pt", OSError("no room for the model")])
+def test_after_one_yield_too_many_only_a_result_replaces_the_last_step(then):
+    with pytest.warns(UserWarning, match="step 6 counts"):
+        assert run(yielding(*range(STEPS + 1), then=then)).value == STEPS - 1
+
+
 def test_too_many_yields():
     with pytest.warns(UserWarning, match="more than steps=6") as caught:
         result = run(yielding(*range(100)), budget=2)
