@@ -36,11 +36,13 @@ def _digits(value: float) -> Any:
 
 def _is_rounding(space: Space, axis: Axis, asked: Any, used: Any) -> bool:
     """A pool's candidate may be weighed to any digit, and so may a value that only just misses the asked step."""
+    if isinstance(axis, ChoiceAxis):
+        return axis.stray(used) is not None and asked == min(axis.values, key=lambda choice: abs(choice - used))
     if isinstance(axis, GridAxis):
         cell, exact = axis.locate(used)
         if not exact and not axis.is_remote(used) and axis.locate(asked) == (cell, True):
             return True
-    if isinstance(axis, ChoiceAxis) or not 0 < _shift(axis, used, asked) <= FARTHEST:
+    if not 0 < _shift(axis, used, asked) <= FARTHEST:
         return False
     return space.pool is not None or len(_digits(used).digits) <= MOST_DIGITS
 

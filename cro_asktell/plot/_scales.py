@@ -23,7 +23,7 @@ def places_of(space: Space, name: Any, points: Sequence[Any]) -> Array:
     """Where each point lies along the parameter, or NaN."""
     axis = space.axis_of[name]
     if isinstance(axis, ChoiceAxis):
-        return np.array([axis.locate(point[name])[0] if name in point else None for point in points], dtype=float)
+        return np.array([axis.lookup.find(point[name]) if name in point else None for point in points], dtype=float)
     given = (point.get(name) for point in points)
     places = np.array([value if type(value) in (int, float) else math.nan for value in given], dtype=float)
     return np.where(np.abs(places) > LARGEST, math.nan, places)

@@ -93,17 +93,18 @@ class ChoiceReader:
             for key in {("text", bare_text(value)), ("folded", fold(bare_text(value))), _meaning(value)}:
                 self._loosely.setdefault(key, []).append(position)
 
-    def read(self, cell: str, asked: int | None) -> Any:
-        """A choice, or a number that is a slip from one. ``asked`` is the position of the one that was asked."""
+    def read(self, cell: str, asked: int | None) -> tuple[Any, Number | None]:
+        """A choice, or a stray number with its digits. ``asked`` is the position of the choice that was asked."""
         if (position := self._position(cell, asked)) is not None:
-            return self._values[position]
-        text = cell.strip()
-        advice = suggestion(text, map(bare_text, self._values))
-        if looks_like_number(text) and all(map(is_number, self._values)):
-            if not self._axis.is_remote(number := self._number(text, asked).value):
-                return self._axis.accept("", number)
+            return self._values[position], None
+        if looks_like_number(text := cell.strip()) and all(map(is_number, self._values)):
+            number = self._number(text, asked)
+            if (stray := self._axis.stray(number.value)) is not None:
+                return stray, number
             listed = shortened(", ".join(map(bare_text, self._values)))
-            advice = f"they are {listed}. To record any number between them, 'change' its type to \"levels\""
+            advice = f"they are {listed}. To record other numbers, 'change' its type to \"levels\""
+        else:
+            advice = suggestion(text, map(bare_text, self._values))
         raise ValueError(f"{shortened(text)!r} is not a choice; {advice}")
 
     def _position(self, cell: str, asked: int | None) -> int | None:

@@ -64,7 +64,7 @@ class SettingReader:
         if is_lost and cell.strip() in (bare_text(before[0]), to_cell(before[0])):
             return before[0], None  # a choice that the space has lost since
         if self._choices is not None:
-            return self._choices.read(cell, was), None
+            return self._choices.read(cell, was)
         number = _read_number(axis, cell, self._numbers, next(filter(is_number, before), None))
         whole = isinstance(axis, GridAxis) and axis.whole and number.value.is_integer()
         return int(number.shown) if whole else number.value, number

@@ -9,8 +9,9 @@ from typing import Literal, TypeAlias
 from ..optimizer import Optimizer
 from ..record import VALUE, Trial
 from ..space import Space
+from ..space.space import entries
 from . import clutter
-from .columns import Columns, loose
+from .columns import Columns
 from .earlier import EarlierRows, Placement, was_withdrawn
 from .headers import Headers, NoResults
 from .ignored import is_plainly_the_result
@@ -142,12 +143,13 @@ def _read(optimizer: Optimizer, source: Source, space: Space, columns: Columns, 
     try:
         return read(source.renamed)
     except NoResults as error:
-        unclaimed = [header for header in error.spare if loose(header) not in map(loose, source.renamed)]
-        likely = [header for header in unclaimed if is_plainly_the_result(header, optimizer.direction)]
+        # An earlier sheet may have a parameter that the space has lost since.
+        claimed = {*source.renamed, *(str(name) for trial in optimizer.trials for name in entries(trial.params))}
+        likely = [header for header in error.spare if is_plainly_the_result(header, optimizer.direction, claimed)]
         if list(optimizer.objectives) != [VALUE] or len(likely) != 1:
             raise
         table = read({**source.renamed, likely[0]: VALUE})
-        if any(column.has_numbers for column in table.ignored.values()):
+        if any(column.has_amounts for column in table.ignored.values()):
             raise
         table.notes.insert(0, f"the column {likely[0].strip()!r} is read as {VALUE!r}")
         return table

@@ -21,8 +21,6 @@ SIGMAS_PER_UNIT = 4.0
 FAR = 1e100
 # A result from farther outside the range than this share of it says nothing about the bound.
 REMOTE = 0.1
-# A number is a slip from a choice if it is nearer than this share of the way from that choice to its closest neighbour.
-SLIP = 0.25
 
 
 class Axis:
@@ -136,35 +134,33 @@ class ChoiceAxis(GridAxis):
 
     def locate(self, value: Any) -> tuple[int | None, bool]:
         cell = self.lookup.find(value)
-        return (self._slipped_from(value), False) if cell is None else (cell, True)
+        return cell, cell is not None
+
+    def is_remote(self, value: Any) -> bool:
+        return self.lookup.find(value) is None
 
     @cached_property
     def numeric(self) -> bool:
         """Whether the choices are several different numbers."""
         return are_numbers(self.values) and len(set(map(float, self.values))) == len(self.values) > 1
 
-    def _slipped_from(self, value: Any) -> int | None:
-        """The choice that was plainly meant, as when a bath that was set to 60 ran at 62."""
-        if not self.numeric or not are_numbers([value]):
+    def stray(self, value: Any) -> float | None:
+        """A number that is no choice but lies among them, as when a bath that was set to 60 ran at 62."""
+        if not (self.numeric and are_numbers([value])) or self.lookup.find(value) is not None:
             return None
-        numbers = list(map(float, self.values))
-        nearest = min(numbers, key=lambda number: abs(number - float(value)))
-        gap = min(abs(number - nearest) for number in numbers if number != nearest)
-        return numbers.index(nearest) if abs(float(value) - nearest) < SLIP * gap else None
-
-    def is_remote(self, value: Any) -> bool:
-        return self.locate(value)[0] is None
+        low, high, number = float(min(self.values)), float(max(self.values)), float(value)
+        if not low - REMOTE * (high - low) <= number <= high + REMOTE * (high - low):
+            return None
+        return int(number) if number.is_integer() else number
 
     def accept(self, name: str, value: Any) -> Any:
-        cell, exact = self.locate(value)
+        cell = self.lookup.find(value)
         if cell is None:
             raise ValueError(
                 f"{name} is {value!r}, which is not one of {list(self.values)!r}; "
                 "correct it, or add the choice with with_space()"
             )
-        if exact:
-            return self.values[cell]
-        return int(value) if isinstance(self.values[cell], int) and float(value).is_integer() else float(value)
+        return self.values[cell]
 
 
 class LevelAxis(GridAxis):

@@ -1,6 +1,7 @@
 """Finding an arbitrary object among the values of a ``Choice``."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -65,10 +66,17 @@ class Lookup:
             return self._scalars.get((type(value), value))
         return next((index for index in self._others if same(self._values[index], value)), None)
 
+    @cached_property
+    def _plain_scalars(self) -> dict[tuple[type, Any], int]:
+        """The first of equal ones wins."""
+        plain = reversed(list(enumerate(map(_plain, self._values))))
+        return {(type(value), value): index for index, value in plain if self._is_scalar(value)}
+
     def find(self, value: Any) -> int | None:
         """Where nothing matches exactly, ``2.0`` finds ``2`` and a list finds a tuple."""
         index = self.exact(value)
         if index is not None:
             return index
-        plain = _plain(value)
+        if self._is_scalar(plain := _plain(value)):
+            return self._plain_scalars.get((type(plain), plain))
         return next((index for index, other in enumerate(self._values) if same(_plain(other), plain)), None)

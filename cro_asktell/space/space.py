@@ -133,6 +133,14 @@ class Space:
             encoded[index] = (math.nan, True)
         return np.array([coordinate for coordinate, _ in encoded]), all(exact for _, exact in encoded)
 
+    def strays(self, params: Params) -> list[Any]:
+        """The parameters that have a stray number in place of a choice."""
+        return [
+            name
+            for name, value in entries(params).items()
+            if isinstance(axis := self.axis_of.get(name), ChoiceAxis) and axis.stray(value) is not None
+        ]
+
     def is_remote(self, params: Params) -> bool:
         """Whether a value lies so far outside, or among no choices, that clipping it would mislead a search."""
         given = entries(params)
@@ -142,10 +150,11 @@ class Space:
             for index, (name, axis) in enumerate(self.axis_of.items())
         )
 
-    def accept_entries(self, params: Any, recorded: Params = ()) -> dict[Any, Any]:
+    def accept_entries(self, params: Any, recorded: Params = None) -> dict[Any, Any]:
         """Some or all of the parameters that a caller gave, checked, by name or position.
 
-        What is as ``recorded`` passes, even if the space has lost that parameter or choice since.
+        A point that was run comes with what is ``recorded`` of it, if only nothing. That passes even where the
+        space has lost it since, and so does a stray number among choices.
         """
         if not isinstance(params, Mapping):
             if self.named or isinstance(params, str | bytes) or not isinstance(params, Sequence | np.ndarray):
@@ -154,13 +163,15 @@ class Space:
                 raise ValueError(
                     f"params must be a flat list of {len(self.axes)} values, got {checks.describe(params)}"
                 )
-        accepted, before = {}, entries(recorded)
+        accepted, before = {}, {} if recorded is None or self.vector else entries(recorded)
         for name, value in entries(params).items():
             if name in before and same(value, before[name]):
                 accepted[name] = before[name]
-            else:
-                self._check_name(name)
-                accepted[name] = self.axis_of[name].accept(f"parameter {name!r}", value)
+                continue
+            self._check_name(name)
+            axis = self.axis_of[name]
+            stray = axis.stray(value) if recorded is not None and isinstance(axis, ChoiceAxis) else None
+            accepted[name] = axis.accept(f"parameter {name!r}", value) if stray is None else stray
         return accepted
 
     def _check_name(self, name: Any) -> None:
@@ -186,7 +197,7 @@ class Space:
             raise ValueError(f"only a value of the space can be fixed, but {'; '.join(oddities)}")
         return given
 
-    def accept(self, params: Any, recorded: Params = ()) -> Params:
+    def accept(self, params: Any, recorded: Params = None) -> Params:
         """A point that a caller gave, in the form that the record keeps."""
         accepted = self.accept_entries(params, recorded)
         if self.named:
@@ -227,8 +238,7 @@ class Space:
 
 def _misfit(axis: Axis, value: Any) -> str:
     if isinstance(axis, ChoiceAxis) or type(value) not in (int, float):
-        near = "" if axis.is_remote(value) else f", but is near {axis.decode(axis.encode(value)[0])}"
-        return f"which is not one of its values{near}"
+        return "which is not one of its values"
     low, high = (axis.decode(bound) if abs(bound) < FAR else bound * math.inf for bound in (axis.lower, axis.upper))
     if isinstance(axis, LevelAxis) and low < value < high:
         return "between its levels"

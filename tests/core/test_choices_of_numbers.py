@@ -10,38 +10,48 @@ import cro_asktell as cro
 HEATS = [25, 40, 60, 90]
 
 
-@pytest.mark.parametrize(("used", "meant"), [(62, 60), (55.5, 60), (np.float32(24), 25), (97, 90)])
-def test_a_near_number_is_kept_as_told(used, meant):
+@pytest.mark.parametrize("used", [62, 50.5, np.float32(24), 96])
+def test_a_stray_number_is_kept_as_told(used):
     optimizer = cro.Optimizer({"t": cro.Choice(HEATS)})
-    with pytest.warns(UserWarning, match=f"is near {meant}"):
+    with pytest.warns(UserWarning, match="type of 't' to levels"):
         kept = optimizer.add({"t": used}, 1.0).params["t"]
     assert kept == used and type(kept) in (int, float)
 
 
-@pytest.mark.parametrize(
-    ("values", "used"),
-    [(HEATS, 50), (HEATS, 65), (HEATS, 620), (HEATS, "62"), ([1, 2, 4, 100], 8), ([60], 62), ([60, 90, None], 62)],
-)
+@pytest.mark.parametrize(("values", "used"), [(HEATS, 97), (HEATS, "62"), ([60], 62), ([60, 90, None], 62)])
 def test_anything_else_is_refused(values, used):
     with pytest.raises(ValueError, match="not one of"):
         cro.Optimizer({"t": cro.Choice(values)}).add({"t": used}, 1.0)
 
 
-def test_only_the_choices_themselves_can_be_fixed_or_pooled():
-    space = {"t": cro.Choice(HEATS)}
-    with pytest.raises(ValueError, match="not one of"):
-        cro.Optimizer(space).ask(fixed={"t": 62})
-    with pytest.raises(ValueError, match="not one of"):
-        cro.Optimizer(space, pool=[{"t": 62}])
+def test_only_the_choices_themselves_can_be_asked_for():
+    optimizer = cro.Optimizer(space := {"t": cro.Choice(HEATS)})
+    for call in (
+        lambda: optimizer.ask(fixed={"t": 62}),
+        lambda: optimizer.enqueue({"t": 62}),
+        lambda: cro.Optimizer(space, pool=[{"t": 62}]),
+    ):
+        with pytest.raises(ValueError, match="not one of"):
+            call()
 
 
-@pytest.mark.filterwarnings("ignore:.*is near")
-def test_the_model_learns_from_it():
+def test_it_is_credited_to_no_choice_and_counts_once_they_are_levels():
     optimizer = cro.Optimizer({"t": cro.Choice(HEATS), "x": cro.Float(0, 1)}, seed=0)
     for x in (0.1, 0.5, 0.9):
-        for heat in HEATS:
-            optimizer.add({"t": heat + 1, "x": x}, x - 10 * (heat == 60))
-    assert optimizer.predict({"t": 60, "x": 0.3})["value"][0] == pytest.approx(-9.7, abs=1)
+        for heat in (25, 40, 90):
+            optimizer.add({"t": heat, "x": x}, x)
+        with pytest.warns(UserWarning, match="kept as given"):
+            optimizer.add({"t": 61, "x": x}, x - 10)
+    levels = optimizer.with_space({"t": cro.Levels(HEATS), "x": cro.Float(0, 1)})
+    assert optimizer.predict({"t": 60, "x": 0.5})["value"][0] > 0
+    assert levels.predict({"t": 60, "x": 0.5})["value"][0] < -8
+
+
+def test_a_lost_choice_cannot_go_into_a_vector():
+    optimizer = cro.Optimizer([(0, 1), cro.Choice(["a"])], seed=0)
+    optimizer.ask()
+    with pytest.raises(TypeError, match="parameter 1"):
+        optimizer.with_space([(0, 1), (0, 1)]).tell(0, 1.0, params=[0.25, "a"])
 
 
 @pytest.mark.parametrize("dimension", [cro.Choice(HEATS), cro.Choice(list(np.array(HEATS))), cro.Int(20, 80, step=20)])

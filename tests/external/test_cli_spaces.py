@@ -74,7 +74,7 @@ def test_a_number_between_levels_is_kept_and_between_choices_explained(mixture, 
     assert trials(mixture)[0].params["t"] == 42
     (other := tmp_path / "other").mkdir()
     study = new_study(other, {"t": cro.Choice([25, 40])})
-    assert 'type to "levels"' in refuse("tell", study, "--csv", file_of(other, "a.csv", "t,value\n32,5\n"))
+    assert 'type to "levels"' in refuse("tell", study, "--csv", file_of(other, "a.csv", "t,value\n42,5\n"))
 
 
 def test_a_workbook_s_rounded_mixtures_add_up_and_share_their_settings(mixture):

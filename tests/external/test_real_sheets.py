@@ -111,19 +111,37 @@ def test_a_result_in_doubt_is_not_guessed(tmp_path, headers, options):
 
 def test_a_yield_is_not_guessed_beside_other_numbers_or_for_a_named_objective(tmp_path):
     sheet = "temperature,solvent,yield,purity\n60,water,31,{}\n"
-    assert "--column yield=value" in refused(new_study(tmp_path, SPACE, direction="maximize"), sheet.format(98))
+    study = new_study(tmp_path, SPACE, direction="maximize")
+    for amount in ("98", "80 mg", "$80"):
+        assert "--column yield=value" in refused(study, sheet.format(amount))
     (other := tmp_path / "other").mkdir()
     assert "'ee' column" in refused(new_study(other, SPACE, objectives={"ee": "maximize"}), sheet.format(""))
 
 
-def test_numbers_near_a_choice_are_recorded_and_told_apart(tmp_path):
+def test_a_dropped_parameter_is_not_taken_for_the_result(tmp_path):
+    study = new_study(tmp_path, SPACE | {"loss": cro.Int(0, 9)}, [{"temperature": 60, "solvent": "water", "loss": 3}])
+    cro.Optimizer.load(study).with_space(SPACE).save(study)
+    assert "no header with a 'value' column" in refused(study, "id,temperature,solvent,Loss\n0,60,water,3\n")
+
+
+@pytest.mark.parametrize("ids", ["check", "ignore"])
+def test_an_exported_stray_number_is_known_again(tmp_path, ids):
+    optimizer = cro.Optimizer({"c": cro.Choice([0.1, 0.5, 1.0])})
+    with pytest.warns(UserWarning, match="levels"):
+        optimizer.add({"c": 0.1 * 1.03}, 1.0)
+    optimizer.save(study := tmp_path / "study.json")
+    succeed("export", study, "-o", book := tmp_path / "all.xlsx")
+    assert "1 already recorded" in succeed("tell", study, "--csv", book, "--ids", ids).stderr
+
+
+def test_stray_numbers_among_choices_are_recorded_and_told_apart(tmp_path):
     study = new_study(tmp_path, {"t": cro.Choice([25, 40, 60, 90])}, [{"t": 60}])
-    assert "is near 60" in tell(study, "id,t,value\n0,62,5\n")
+    assert "type of 't' to levels" in tell(study, "id,t,value\n0,62,5\n")
     assert "1 already recorded" in tell(study, "id,t,value\n0,62.0,5\n")
     tell(study, "t,value\n41.5,3\n")
     tell(study, "t,value\n88,4\n", "--overwrite")
     assert recorded(study) == [(62, 5), (41.5, 3), (88, 4)]
-    assert '"levels"' in refused(study, "t,value\n50,3\n")
+    assert '"levels"' in refused(study, "t,value\n620,3\n")
 
 
 @pytest.mark.parametrize("units", [",°C,,%", "units,(degrees),-,[%]"])
