@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -41,11 +42,8 @@ def running_trial(engine: Engine, trial_or_id: Trial | int, verb: str) -> int:
 
 def used_params(engine: Engine, params: Params, recorded: Params = ()) -> Params:
     accepted = engine.space.accept(params, recorded)
-    if strays := engine.space.strays(accepted):
-        fate = f"the search learns from it only if you change the type of {strays[0]!r} to levels"
-        warn_of(engine.space.oddities(accepted), stacklevel=4, fate=fate)
-    else:
-        warn_of(engine.space.oddities(accepted), stacklevel=4)
+    if oddities := engine.space.oddities(accepted):
+        warn_of(oddities, stacklevel=4, strays=engine.space.strays(accepted))
     if broken := engine.space.rules.broken_by(accepted):
         message = f"the point breaks {quoted(broken)}. It is kept as given, but ranks below any that keeps the rules"
         warnings.warn(message, UserWarning, stacklevel=3)
@@ -91,8 +89,11 @@ def checked_budget(budget: Any, algorithm: str | Algorithm) -> int | None:
     return None
 
 
-def warn_of(oddities: list[str], stacklevel: int, fate: str = "the search clips or fills in its own copy") -> None:
+def warn_of(oddities: list[str], stacklevel: int, strays: Sequence[Any] = ()) -> None:
     if oddities:
+        fate = "the search clips or fills in its own copy"
+        if strays:
+            fate = f"the search learns from it only if you change the type of {strays[0]!r} to levels"
         message = f"{'; '.join(oddities)}. The point is kept as given; {fate}"
         warnings.warn(message, UserWarning, stacklevel=stacklevel)
 
