@@ -1,16 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: test demo benchmark
+.PHONY: test lint pytest demo benchmark
 
-# Three workers keep two cores busy, because many tests wait for other processes.
+# Side by side, because the linters use one core and many tests wait for other processes.
 test: .venv/installed-dev
+	$(MAKE) --no-print-directory --jobs 2 lint pytest
+
+lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 cro_asktell integrations
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist worksteal
+
+# Under PYTHONDONTWRITEBYTECODE, every process that a test starts would compile the package anew.
+pytest: .venv/installed-dev
+	$(BIN)/python -m compileall -q cro_asktell integrations
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 demo: .venv/installed-sklearn
 	$(BIN)/python examples/tune_model.py

@@ -73,8 +73,10 @@ def test_random_linear_rules_hold_across_save_and_load(seed, tmp_path):
             for trial, optimizer in itertools.product(trials, (steady, resumed)):
                 optimizer.tell(trial, trial.params["free"] + np.sin(trial.params["x0"]))
     assert len({repr(trial.params) for trial in steady.trials}) == 24
+    without_rules = cro.Optimizer(space)
+    for trial in steady.trials:
+        assert without_rules.add(trial.params)  # it would warn of a value off its range or grid
     for trial, (weights, relation, bound) in itertools.product(steady.trials, rules):
-        assert cro.Optimizer(space).add(trial.params)  # it would warn of a value off its range or grid
         if weights.keys() <= trial.params.keys():
             on_grid = all(getattr(space[name], "step", 1) for name in weights)
             excess, room = _total(weights, trial.params) - Fraction(repr(bound)), 0 if on_grid else 1e-9
