@@ -125,7 +125,7 @@ class Engine:
         self.archive.put(trial_id, point, state, self.ledger.loss(record), self.ledger.measured(record), record.limits)
         if record.breaks_rule and self._strays(record):
             self.archive.violations[trial_id] += 1
-        if record.asked and self.space.pool is not None:  # a rounded candidate is used up all the same
+        if record.asked and (self.space.pool is not None or not in_space):  # what was just missed is used up too
             point, in_space = self.space.encode({**entries(record.params), **record.asked})
         self._gate.put(trial_id, point if in_space and record.state != "cancelled" else None)
         if record.state != "pending":

@@ -84,9 +84,8 @@ class Rounding:
     def _note_twin(self, trial_id: int, record: Record, asked: dict[Any, float]) -> None:
         space, params = self._space, entries(record.params)
         if space.pool is None:
-            on_a_grid = any(name in space.axis_of and space.axis_of[name].discrete for name in asked)
-            if on_a_grid and space.encode(params)[1]:  # another point of the grid was run, so this one is still open
-                return
+            if any(name in space.axis_of and space.axis_of[name].discrete for name in asked):
+                return  # the gate has the asked point, unless another point of the grid was run and left it open
             params = {**params, **asked}
         point, in_space = space.encode(params)
         if in_space:

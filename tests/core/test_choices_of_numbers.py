@@ -60,7 +60,8 @@ def test_a_bath_that_always_runs_warm_is_sent_to_each_setting_once(tmp_path, dim
     space, path, asked = {"t": dimension}, tmp_path / "study.json", []
     settings = list(getattr(dimension, "values", range(20, 81, 20)))
     optimizer = cro.Optimizer(space, seed=0, pool=[{"t": each} for each in settings] if pooled else None)
-    for _ in settings:
+    for left in range(len(settings), 0, -1):
+        assert optimizer.remaining == left
         trial = optimizer.ask()
         asked.append(trial.params["t"])
         with warnings.catch_warnings(record=True) as caught:
@@ -69,5 +70,8 @@ def test_a_bath_that_always_runs_warm_is_sent_to_each_setting_once(tmp_path, dim
         assert ["kept as given" in str(each.message) for each in caught] == [True]
         optimizer.save(path)
         optimizer = cro.Optimizer.load(path, space=space)
-    assert sorted(asked) == settings
-    assert not (pooled and optimizer.remaining)
+    assert sorted(asked) == settings and optimizer.remaining == 0
+    with pytest.raises(cro.SpaceExhausted):
+        optimizer.ask()
+    optimizer.cancel(0, overwrite=True)
+    assert optimizer.remaining == 1 and optimizer.ask().params["t"] == asked[0]
