@@ -1,4 +1,4 @@
-"""The commands that read a space file: starting a study, and changing its space or its objectives."""
+"""The commands that start a study, and that change its space, its objectives or its budget."""
 
 import os
 import warnings
@@ -9,7 +9,9 @@ import click
 
 from .. import storage
 from ..algorithms import NAMED
+from ..common import checks
 from ..common.messages import Message
+from ..driver.progress import cost_in_words
 from ..record import VALUE
 from ..sheets.columns import Columns
 from ..sheets.formats.cells import bare_text
@@ -20,7 +22,17 @@ from ..study.earlier import Labelled
 from ..study.optimizer import Optimizer, working_copy
 from ..study.view import StudyView
 from .messages import say, warn
-from .options import BUDGET, checked_path, locking, meanings_option, reading, storable, study_argument, table_options
+from .options import (
+    BUDGET,
+    changing,
+    checked_path,
+    locking,
+    meanings_option,
+    reading,
+    storable,
+    study_argument,
+    table_options,
+)
 from .output import aim_of, aims
 
 _TABLE_OPTIONS = "--column, --sheet, --decimal and --encoding"
@@ -282,3 +294,22 @@ def _consequences(old: Optimizer, new: Optimizer) -> list[str]:
             f"among them are the pending {shortened(', '.join(waiting))}; 'cancel' those that will not be run"
         )
     return remarks
+
+
+@click.command()
+@study_argument
+@click.argument("total", type=BUDGET, metavar="[N]", required=False)
+@click.option("--cost", type=float, metavar="C", help="The planned total cost.")
+def budget(study: str, total: int | None, cost: float | None) -> None:
+    """Set the budget to N evaluations in all, or the cost budget to C."""
+    if total is None and cost is None:
+        raise click.UsageError("Give N, or --cost C.")
+    with changing(study) as optimizer:
+        if total is not None:
+            optimizer.budget = total
+        if cost is not None:
+            optimizer.cost_budget = checks.positive("--cost", cost)
+    if total is not None:
+        say(f"The budget is {total:,}, with {optimizer.remaining:,} remaining.")
+    if optimizer.cost_budget is not None:
+        say(f"The cost budget is {optimizer.cost_budget:g}: {cost_in_words(optimizer)}.")
