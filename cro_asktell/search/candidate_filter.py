@@ -11,6 +11,7 @@ import numpy as np
 from ..common.errors import SpaceExhausted
 from ..common.messages import Message, Term, assignments
 from ..space import Array, Mask, Params, Space, keys_of
+from ..space.precision import broken_when_rounded
 from ..surrogates import Archive
 from .request import NothingAllowed, Request, Values
 from .rounding import LabRounding
@@ -62,7 +63,11 @@ class CandidateFilter:
         params = request.decode(point)
         if self.unique and self.rounding.is_twin(params):
             return False
-        return not (request.excludes(params) or self.is_taken(params)) and self.allows(params)
+        if request.excludes(params) or self.is_taken(params):
+            return False
+        if request.roundings:
+            return not broken_when_rounded(self._space, params) and self._is_feasible(params)
+        return self.allows(params)
 
     def is_taken(self, params: Params) -> bool:
         return self.unique and self._hash(self._space.encode(params)[0]) in self.taken

@@ -19,6 +19,7 @@ from ..common.errors import SpaceExhausted
 from ..record import ADDED, ENQUEUED, Allowance, Budget, EarlierStudy, Goals, Ledger, Record, Trial
 from ..record.curve import Curve
 from ..space import Array, Params, Space, same
+from ..space.precision import Roundings
 from ..space.space import entries
 from ..surrogates import COMPLETE, Archive, Transfer, acquisition_values, predict, recommend_row, single_blas_thread
 from . import cost_planning
@@ -242,10 +243,12 @@ class Engine:
         self.search.budget = budget._replace(affordable=affordable(tightest))
         return self.search.budget
 
-    def ask(self, fixed: Values | None = None, excluded: Sequence[Values] = ()) -> Trial:
+    def ask(
+        self, fixed: Values | None = None, excluded: Sequence[Values] = (), roundings: Roundings | None = None
+    ) -> Trial:
         """The first enqueued point that agrees with ``fixed``, or else the search's own proposal."""
         search, trial_id = self.search, len(self.ledger.records)
-        request = Request(self.space, self.space.geometry, fixed or {}, excluded)
+        request = Request(self.space, self.space.geometry, fixed or {}, excluded, roundings)
         self._update_forecasts()
         budget = self._plan()
         for place, given in enumerate(self.queue):

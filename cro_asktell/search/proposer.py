@@ -52,7 +52,7 @@ class Proposer:
             return params, "warm start"
         if self._filter.admits_all and not request.fixed and self._candidates is None:  # the hot path
             point, label = search.propose(trial_id, self._anywhere) or self._fall_back(search, trial_id, request)
-            return self._space.decode(point), label
+            return request.decode(point), label
         if self._filter.all_taken:
             raise self._filter.exhausted()
         if self._candidates is not None:

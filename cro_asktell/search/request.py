@@ -7,6 +7,7 @@ import numpy as np
 
 from ..common.messages import Message, assignments
 from ..space import Array, Geometry, Params, Space, entries, quoted, same
+from ..space.precision import Roundings, rounded
 
 # Some or all of the parameters' values, by name or position.
 Values: TypeAlias = Mapping[Any, Any]
@@ -32,10 +33,12 @@ class Request(NamedTuple):
     fixed: Values
     # A point that has all the values of one of these counts as taken.
     excluded: Sequence[Values] = ()
+    # For the parameters of which the evaluation can take only so many digits.
+    roundings: Roundings | None = None
 
     def having(self, fixed: Values) -> "Request":
         """The same request with other fixed values."""
-        return Request(self.space, self.space.geometry, fixed, self.excluded)
+        return Request(self.space, self.space.geometry, fixed, self.excluded, self.roundings)
 
     def patterns(self) -> list[Array]:
         point = self.space.encode(self.fixed, partial=True)[0]
@@ -49,11 +52,11 @@ class Request(NamedTuple):
         return self._replace(geometry=self.space.geometry.with_fixed(pattern))
 
     def decode(self, point: Array) -> Params:
-        """The parameters at a point, with the fixed values exactly as they were given."""
+        """The parameters at a point, with the fixed values exactly as they were given; and then rounded."""
         params = self.space.decode(point)
         for name, value in self.fixed.items():
             params[name] = value
-        return params
+        return rounded(self.space, params, self.roundings) if self.roundings else params
 
     def excludes(self, params: Params) -> bool:
         return any(same({name: entries(params).get(name) for name in each}, each) for each in self.excluded)

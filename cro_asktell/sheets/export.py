@@ -2,18 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from ..common.numbers import PARAMETER_DIGITS, Number
 from ..record import Trial
 from ..space import Params
 from ..space.matching import same
+from ..space.precision import round_one_at_a_time
 from ..space.space import entries
 from ..study.optimizer import Optimizer
 from ..study.view import StudyView
@@ -220,29 +219,16 @@ class RoundedProposals:
         # Rounding all at once broke a rule. So round one at a time, and let those that are still free make up for it.
         # The last to be free is the largest of those with most digits, and not one that a batch shares.
         free = sorted(decimals, key=lambda name: (self._uses[name, asked[name]] < 2, decimals[name], asked[name]))
-        params = asked
-        while free:
-            name = free.pop(0)
-            now, step = params[name], 10.0 ** -decimals[name]
-            near = asked[name], now, now - step / 2, now + step / 2
-            for value in dict.fromkeys(self._rounded(name, each, decimals[name]) for each in near):
-                if (kept := self._repaired(params | {name: value}, free)) is not None:
-                    params = kept
-                    break
-        return params
+
+        def near(name: Any, now: float) -> Iterable[float]:
+            step = 10.0 ** -decimals[name]
+            values = asked[name], now, now - step / 2, now + step / 2
+            return dict.fromkeys(self._rounded(name, each, decimals[name]) for each in values)
+
+        return round_one_at_a_time(self._space, asked, free, near)
 
     @cached_property
     def _uses(self) -> Counter[tuple[Any, float]]:
         """How many pending trials have each value of each parameter."""
         settings = (item for trial in self._optimizer.pending for item in entries(trial.params).items())
         return Counter(item for item in settings if type(item[1]) is float)
-
-    def _repaired(self, params: dict[Any, Any], free: list[Any]) -> dict[Any, Any] | None:
-        """The settings with the ``free`` ones moved so that the rules hold, or ``None`` if that fails."""
-        space = self._space
-        if space.rules.broken_by(params) and free:
-            point = space.geometry.fill(space.encode(params)[0])
-            fixed = np.where([name in free for name in space.names], math.nan, point)
-            moved = space.decode(space.geometry.with_fixed(fixed).canonical(point[None])[0])
-            params = params | {name: moved[name] for name in free if name in moved}
-        return None if space.rules.broken_by(params) else params

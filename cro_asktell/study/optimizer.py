@@ -19,6 +19,7 @@ from ..search.engine import Engine, Settings
 from ..search.request import NothingAllowed
 from ..space import Dimension, Params, Space, SpaceLike
 from ..space.matching import same
+from ..space.precision import Roundings
 from ..storage import WorkingCopy
 from ..storage.document import from_document, to_document
 from . import arguments
@@ -532,6 +533,12 @@ def annotate(optimizer: Optimizer, trial_id: int, *, notes: Any = None, cost: An
     with (copy := working_copy(optimizer)).lock:
         record = arguments.with_extras(copy.engine.ledger.records[trial_id], notes, cost)
         copy.engine.annotate(trial_id, notes=record.notes, cost=record.cost, **facts)
+
+
+def ask_rounded(optimizer: Optimizer, roundings: Roundings) -> Trial:
+    """For a loop whose program takes only so many digits. It is the rounded point that is new, and keeps the rules."""
+    with (copy := working_copy(optimizer)).lock, copy.engine.all_or_nothing(fixing=True):
+        return copy.engine.ask(roundings=roundings)
 
 
 def advice_for(optimizer: Optimizer, trial_id: int) -> Callable[[Curve], bool] | None:
