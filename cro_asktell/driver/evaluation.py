@@ -28,7 +28,8 @@ class Answer(NamedTuple):
     constraints: tuple[float, ...] | None = None
     reason: str | None = None
     # Whose fault a failure is. What is "unclear" may be the set-up's, and a "kill" is worth another attempt.
-    fault: Literal["point", "unclear", "kill"] = "point"
+    # A "transient" one, such as a missing licence, is worth several after a wait.
+    fault: Literal["point", "unclear", "kill", "transient"] = "point"
     # Its interim results, and whether it was cut short after the last of them.
     curve: Curve | None = None
     stopped: bool = False

@@ -1,11 +1,12 @@
 """The loop that keeps every worker busy until the budget or the time is spent, or the run turns out to be broken."""
 
 import contextlib
+import math
 import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -32,10 +33,26 @@ MOST_ATTEMPTS = 2
 POLL_SECONDS = 1.0
 # Saving running curves may take this share of the time, since many loops may share one file. The pauses are bounded.
 EXCHANGE_SHARE, PAUSE_RANGE = 0.02, (1.0, 300.0)
+# The wait before a retry doubles up to this many seconds.
+LONGEST_RETRY_WAIT = 600.0
 
 
 class BrokenRun(RuntimeError):
     """Raised when evaluations fail whatever the point, as with a mistake in the set-up."""
+
+
+class OutOfRetries(RuntimeError):
+    """Raised when a transient failure outlasts the retries of every worker."""
+
+
+class Retries(NamedTuple):
+    """How often a trial runs again after a transient failure, and the seconds before the first time."""
+
+    most: int = 0
+    first_wait: float = 0.0
+
+    def wait_before(self, retry: int) -> float:
+        return max(self.first_wait, min(self.first_wait * 2.0 ** min(retry - 1, 100), LONGEST_RETRY_WAIT))
 
 
 class FailureStreak:
@@ -75,13 +92,18 @@ class Loop:
         streak: FailureStreak,
         callback: Callback | None = None,
         time_limit: TimeLimit | None = None,
+        retries: Retries | None = None,
     ) -> None:
         self._study, self._workers, self._evaluate = study, workers, evaluate
         self._progress, self._streak, self._callback = progress, streak, callback
-        self._time_limit = time_limit
+        self._time_limit, self._retries = time_limit, retries or Retries()
         self._running: dict[Future[Answer], Job] = {}
         # Trials that are ours and have no worker yet.
         self._ready: list[Job] = []
+        # Trials that wait for a retry, each with the time at which it is due. They keep their workers.
+        self._waiting: dict[Job, float] = {}
+        # A worker is given up when its retries run out, since there may be fewer licences than workers.
+        self._most_workers = math.inf
         self._stopping, self._watched = False, callback is not None or progress.is_shown
         self._error: BaseException | None = None
         self._has_steps = study.optimizer.steps is not None
@@ -125,6 +147,8 @@ class Loop:
                         limit.note_result(study.optimizer, trial_id)
             if self._channels:
                 self._exchange()
+            if self._waiting:
+                self._end_waits()
             # A callback may stop the run or change the study, so it comes before the next ask.
             ask_later = finished and self._callback is not None
             if not ask_later:
@@ -141,7 +165,36 @@ class Loop:
             limit.note_overhead((limit.used - start) / len(self._ready))
         while self._ready and not self._stopping:
             self._start(self._ready.pop(0))
-        return bool(self._running)
+        return bool(self._running or self._waiting)
+
+    @property
+    def _busy_workers(self) -> int:
+        return len(self._running) + len(self._ready) + len(self._waiting)
+
+    def _retry_later(self, job: Job, reason: str) -> None:
+        job.attempts, job.retries = job.attempts - 1, job.retries + 1
+        if job.retries <= self._retries.most:
+            seconds = self._retries.wait_before(job.retries)
+            self._waiting[job] = time.monotonic() + seconds
+            self._warn(f"trial {job.id} waits {seconds:g} s for retry {job.retries} of {self._retries.most}: {reason}")
+            return
+        self._study.give_back(job, reason)
+        self._most_workers = self._busy_workers
+        what = f"trial {job.id} has no retry left, so it is cancelled and uses no budget"
+        if self._most_workers:
+            self._warn(f"{what}. The run goes on with fewer workers ({self._most_workers}): {reason}")
+        else:
+            self._stop(OutOfRetries(f"{what}: {reason}"))
+
+    def _end_waits(self) -> None:
+        for job, due in tuple(self._waiting.items()):
+            if self._stopping:
+                self._study.give_back(job, "the run ended while it waited for a retry")
+            elif due > time.monotonic():
+                continue
+            elif self._study.optimizer.trial(job.id).state == "pending":
+                self._ready.append(job)
+            del self._waiting[job]
 
     def _give_up(self) -> None:
         """Ends a broken run, and refunds the trials that failed through no fault of their points."""
@@ -170,7 +223,8 @@ class Loop:
 
     def _ask(self, count: int) -> None:
         try:
-            while len(self._running) + len(self._ready) < count and not (self._stopping or self._streak.too_long):
+            count = int(min(count, self._most_workers))
+            while self._busy_workers < count and not (self._stopping or self._streak.too_long):
                 if (job := self._next_job(count)) is None:
                     return
                 self._ready.append(job)
@@ -224,18 +278,27 @@ class Loop:
             self._study.record_reports(job, curve)
 
     def _wait(self) -> None:
-        """Waits until a result is in, a save is due, or there are more workers."""
+        """Waits until a result is in, a save or a retry is due, or there are more workers."""
         if not self._running:
             self._study.insist_on_saving()
-        if not self._running or self._workers.in_this_thread:
+        if not (self._running or self._waiting) or self._workers.in_this_thread:
             return
         count = self._workers.count
         while not any(future.done() for future in self._running) and self._workers.count <= count:
-            if (seconds := min(self._study.seconds_until_save(), POLL_SECONDS)) <= 0:
+            if (seconds := min(self._study.seconds_until_save(), self._seconds_until_retry(), POLL_SECONDS)) <= 0:
                 return
-            if not wait(self._running, seconds, FIRST_COMPLETED).done:
-                self._exchange_if_due()
-                self._progress.tick()
+            if not self._running:
+                time.sleep(seconds)
+            elif wait(self._running, seconds, FIRST_COMPLETED).done:
+                return
+            self._exchange_if_due()
+            self._progress.tick()
+
+    def _seconds_until_retry(self) -> float:
+        if not self._waiting:
+            return math.inf
+        left = math.inf if self._time_limit is None else self._time_limit.left
+        return 0.0 if self._stopping else min(min(self._waiting.values()) - time.monotonic(), left)
 
     def _record(self, future: Future[Answer]) -> int | None:
         """Records a finished evaluation and returns its trial's id, or ``None`` if the trial stays pending."""
@@ -259,6 +322,9 @@ class Loop:
         # A program may stop its own trial, and then has no result to print.
         if answer.fault == "point" or self._study.optimizer.trial(job.id).state == "stopped":
             self._streak.end()
+        elif answer.fault == "transient":
+            self._retry_later(job, str(answer.reason))
+            return None
         elif answer.fault == "kill" and job.attempts < MOST_ATTEMPTS:
             self._ready.append(job)
             return None

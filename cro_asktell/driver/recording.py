@@ -13,10 +13,11 @@ from ..common.messages import Message
 from ..record import ENQUEUED, Trial, in_words
 from ..record.curve import Curve
 from ..space.matching import same
+from ..space.precision import Roundings
 from ..space.rules import quoted
 from ..space.space import entries
 from ..study.arguments import with_extras
-from ..study.optimizer import Optimizer, annotate, drop_reports, working_copy
+from ..study.optimizer import Optimizer, annotate, ask_rounded, drop_reports, working_copy
 from ..study.view import StudyView
 from .evaluation import Answer
 from .interrupts import Interrupts
@@ -33,10 +34,12 @@ MOST_LISTED = 20
 class Job:
     """A trial that this loop evaluates. Its id can change if another writer of the file used that id first."""
 
-    __slots__ = ("__weakref__", "attempts", "id", "params", "reports")
+    __slots__ = ("__weakref__", "attempts", "id", "params", "reports", "retries")
 
     def __init__(self, trial: Trial) -> None:
-        self.id, self.params, self.attempts = trial.id, trial.params, 0
+        self.id, self.params = trial.id, trial.params
+        # Attempts that failed for a transient cause count only as retries.
+        self.attempts = self.retries = 0
         # What its attempts have reported, those before this loop's too. Someone else's reports are not among them.
         self.reports = trial.curve
 
@@ -47,8 +50,9 @@ class InMemoryStudy:
     # Why the last save failed, until one succeeds.
     save_error: Exception | None = None
 
-    def __init__(self, optimizer: Optimizer) -> None:
-        self.optimizer, self.interrupts = optimizer, Interrupts()
+    def __init__(self, optimizer: Optimizer, roundings: Roundings | None = None) -> None:
+        """``roundings`` are for the parameters of which the evaluation takes only so many digits."""
+        self.optimizer, self.interrupts, self._roundings = optimizer, Interrupts(), roundings or {}
         # The objectives that the loop's evaluations know. Another writer of a shared file may change the study's.
         self._goals = StudyView(optimizer).goals
 
@@ -68,7 +72,9 @@ class InMemoryStudy:
         """Returns once ``save_error`` is gone, or raises it."""
 
     def next_job(self) -> Job | None:
-        return Job(self.optimizer.ask()) if self.optimizer.remaining else None
+        if not self.optimizer.remaining:
+            return None
+        return Job(ask_rounded(self.optimizer, self._roundings) if self._roundings else self.optimizer.ask())
 
     def record_reports(self, job: Job, curve: Curve) -> None:
         """Records a job's curve so far. From its first step on, it supersedes the reports of an earlier attempt."""
@@ -171,9 +177,22 @@ class InMemoryStudy:
         """Cancels failed jobs whose points were not to blame. ``whole_run`` says that nothing else has happened."""
         for job in jobs:
             if (trial := self.optimizer.trial(job.id)).state == "failed":
-                self.optimizer.cancel(trial, overwrite=True)
-                if StudyView(self.optimizer).origin(trial.id) == ENQUEUED:
-                    self.optimizer.enqueue(trial.params)
+                self._refund(trial)
+
+    def give_back(self, job: Job, reason: str) -> None:
+        """Cancels a job that could not be evaluated, unless someone else has ended its trial."""
+        if (trial := self.optimizer.trial(job.id)).state == "pending":
+            self._refund(trial)
+            annotate(self.optimizer, job.id, reason=reason)
+
+    def _refund(self, trial: Trial, *, wanted: bool = False) -> None:
+        """Cancels a trial. Its point is enqueued if it is still ``wanted``, or if the user had enqueued it."""
+        self.optimizer.cancel(trial, overwrite=True)
+        if wanted or StudyView(self.optimizer).origin(trial.id) == ENQUEUED:
+            try:
+                self.optimizer.enqueue(trial.params)
+            except ValueError as error:
+                warnings.warn(Message(f"the point of trial {trial.id} is not tried again: ", error), stacklevel=1)
 
 
 def result_in_words(trial: Trial, form: str = "") -> str:
@@ -195,13 +214,21 @@ class SharedStudy(InMemoryStudy):
     when they would take too much of the run's time. While saving fails, no new trial is started.
     """
 
-    def __init__(self, optimizer: Optimizer, path: str, *, adopt_unowned: bool, always_save: bool) -> None:
+    def __init__(
+        self,
+        optimizer: Optimizer,
+        path: str,
+        *,
+        adopt_unowned: bool,
+        always_save: bool,
+        roundings: Roundings | None = None,
+    ) -> None:
         """``optimizer`` was last loaded from ``path`` or saved there.
 
         The pending trials of dead loops are taken over, and with ``adopt_unowned`` also those that ``ask`` had
         handed out before the start.
         """
-        super().__init__(optimizer)
+        super().__init__(optimizer, roundings)
         self._hold = storage.SharedFile(working_copy(optimizer), path)
         self._adopt_unowned, self._always_save = adopt_unowned, always_save
         self._started, self._saving_seconds = time.monotonic(), 0.0
@@ -265,14 +292,22 @@ class SharedStudy(InMemoryStudy):
         while self._adopted:
             if (trial := self.optimizer.trial((job := self._adopted.pop(0)).id)).state != "pending":
                 continue
-            if (why := _why_outdated(self.optimizer, trial)) is None:
+            if (why := _why_outdated(self.optimizer, trial)) is not None:
+                self.optimizer.cancel(trial)
+            elif self._has_too_many_digits(trial):
+                why = "it has more digits than the formats show. Its point is rounded for a new trial"
+                self._refund(trial, wanted=True)
+            else:
                 return job
-            self.optimizer.cancel(trial)
             warnings.warn(
                 Message(f"the pending trial {trial.id} no longer fits the study, and is cancelled: ", why), stacklevel=1
             )
         asked = super().next_job()
         return asked and self._own(asked)
+
+    def _has_too_many_digits(self, trial: Trial) -> bool:
+        given = entries(trial.params)
+        return any(name in given and each(given[name]) != given[name] for name, each in self._roundings.items())
 
     def take_back(self, jobs: Sequence[Job], *, whole_run: bool) -> None:
         if not (whole_run and self.save_error is None and self._hold.rewind()):
