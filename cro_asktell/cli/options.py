@@ -16,6 +16,7 @@ from ..sheets.export import SheetStyle
 from ..sheets.formats.parsing import MARKS, NumberReader, SettingReader, looks_like_number
 from ..sheets.messages import shortened, suggestion
 from ..space import Space
+from ..space.vectors import elements, vector_advice
 from ..study import open_study
 from ..study.optimizer import Optimizer
 from .messages import say
@@ -168,13 +169,18 @@ def _named(option: str, label: str, space: Space) -> Any:
     """The parameter that has this label in sheets and on the command line."""
     names = {label: name for name, label in labels(space).items()}
     if label not in names:
-        raise ValueError(f"{option}: {shortened(label)!r} is not a parameter; {suggestion(label, names)}")
+        advice = vector_advice(label, names) or suggestion(label, names)
+        raise ValueError(f"{option}: {shortened(label)!r} is not a parameter; {advice}")
     return names[label]
 
 
 def shared_names(words: Sequence[str], space: Space) -> list[Any]:
-    """The parameters that ``--same`` names."""
-    return [_named("--same", word, space) for word in words]
+    """The parameters that ``--same`` names. A vector's name stands for all its elements."""
+    return [
+        name
+        for word in words
+        for name in (word not in space.axis_of and elements(word, space.axis_of)) or [_named("--same", word, space)]
+    ]
 
 
 def fixed_values(words: Sequence[str], space: Space, mark: str | None) -> dict[Any, Any]:

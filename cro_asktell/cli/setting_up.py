@@ -149,7 +149,7 @@ def init(
       [temperature]
       type = "float"    # or "int", "choice" or "levels" (with values = [...]), "normal"
       low = 20
-      high = 80
+      high = 80         # add size = 30 for a vector, temperature[0] to temperature[29]
       [yield]           # optional: name your results, one table for each
       type = "objective"
       direction = "maximize"

@@ -8,10 +8,12 @@ import tomllib
 import unicodedata
 from typing import Any, NamedTuple
 
+from ..common import checks
 from ..record import Objective
 from ..sheets.formats import text_files
 from ..sheets.messages import Problems, suggestion
 from ..space import Dimension, Int, Levels
+from ..space.vectors import element, elements
 from ..storage.definition import DIMENSIONS
 
 MOST_MEGABYTES = 2
@@ -42,7 +44,8 @@ def read_space(path: str) -> SpaceFile:
         raise ValueError(f"{path} names no parameter; give each {_EXAMPLE}")
     if len(tables) > MOST_PARAMETERS:
         raise ValueError(f"{path} has more than the limit of {MOST_PARAMETERS:,} parameters")
-    problems, space, objectives = Problems(), {}, {}
+    space: dict[str, Dimension] = {}
+    problems, objectives = Problems(), {}
     for name, table in tables.items():
         is_objective = isinstance(table, dict) and text_files.fold(str(table.get("type"))) == "objective"
         with problems.at(f"{'objective' if is_objective else 'parameter'} {name!r}"):
@@ -51,11 +54,27 @@ def read_space(path: str) -> SpaceFile:
             if isinstance(entry := _entry(name, table), Objective):
                 objectives[name] = entry
             else:
-                space[name] = entry
+                space |= dict.fromkeys(_names(name, table.get("size"), tables, MOST_PARAMETERS - len(space)), entry)
     problems.raise_any(f"{path} is not a valid space")
     if not space:
         raise ValueError(f"{path} names objectives, but no parameter; give each {_EXAMPLE}")
     return SpaceFile(space, objectives, rules)
+
+
+def _names(name: str, size: Any, tables: dict[str, Any], most: int) -> list[str]:
+    """The parameters that one table declares: itself, or with a ``size`` the elements of a vector."""
+    if (count := 1 if size is None else checks.integer("size", size, 1)) > most:
+        raise ValueError(f"it takes the space past the limit of {MOST_PARAMETERS:,} parameters")
+    if size is None:
+        return [name]
+    names = [element(name, index) for index in range(count)]
+    # A table just past the end would count as one more element.
+    if clashing := elements(name, {*names, *tables})[count:] or [each for each in names if each in tables]:
+        raise ValueError(
+            f"its elements are {names[0]} to {names[-1]}, but {clashing[0]!r} has a table of its own; "
+            "rename one of the two, or drop size and give each element a table"
+        )
+    return names
 
 
 def _holds_rules(table: dict[str, Any]) -> bool:
@@ -145,9 +164,10 @@ def _entry(name: str, table: Any) -> Dimension | Objective:
         raise ValueError(f"type is {kind!r}; it must be one of {kinds}")
     one = "a list of levels" if cls is Levels else f"{'an' if cls in (Int, Objective) else 'a'} {kind}"
     accepted = inspect.signature(cls).parameters
+    keys = [*accepted] if cls is Objective else [*accepted, "size"]
     for key, value in arguments.items():
-        if key not in accepted:
-            raise ValueError(f"{one} has no {key!r}; {suggestion(key, accepted)}")
+        if key not in keys:
+            raise ValueError(f"{one} has no {key!r}; {suggestion(key, keys)}")
         if isinstance(value, str) and key not in ("values", "when", "direction"):
             raise ValueError(f"{key} is the text {value!r}; write numbers, true and false without quotes")
     if missing := [key for key, about in accepted.items() if about.default is about.empty and key not in arguments]:
@@ -155,4 +175,5 @@ def _entry(name: str, table: Any) -> Dimension | Objective:
     _check_choices(arguments.get("values"))
     if isinstance(direction := arguments.get("direction"), str):
         arguments["direction"] = text_files.fold(direction).replace("imise", "imize")
+    arguments.pop("size", None)
     return cls(**arguments)

@@ -10,6 +10,7 @@ from typing import Any, cast
 from ..common.messages import Message, Term, literal
 from .axes import Axis, ChoiceAxis, GridAxis, LevelAxis
 from .dimensions import Dimension, are_numbers
+from .vectors import vector_advice
 
 # Past this a space is as good as infinite.
 LARGEST_COUNT = 2**53
@@ -30,7 +31,8 @@ class Conditions:
             for name, values in (dimension.when or {}).items():
                 where = f"the when of {names[child]!r}"
                 if name not in position:
-                    raise ValueError(f"{where} names {name!r}, which is not a parameter; the space has {list(names)}")
+                    advice = vector_advice(name, position) or f"the space has {list(names)}"
+                    raise ValueError(f"{where} names {name!r}, which is not a parameter; {advice}")
                 self.needs.setdefault(child, {})[position[name]] = _cells(where, name, axes[position[name]], values)
         try:
             order = list(graphlib.TopologicalSorter(self.needs).static_order())

@@ -19,6 +19,7 @@ from .geometry import Geometry
 from .matching import same
 from .pool import Pool, keys_of
 from .rules import Imputer, Rules, quoted
+from .vectors import vector_advice
 
 SpaceLike: TypeAlias = Mapping[str, Dimension | tuple[float, float]] | Sequence[Dimension | Sequence[float]] | Array
 # A dict for a named space; otherwise a numpy vector if every dimension is continuous, else a list.
@@ -225,7 +226,7 @@ class Space:
         if name not in self.axis_of:
             close = difflib.get_close_matches(str(name), map(str, self.names), n=1) if self.named else []
             hint = f"did you mean {close[0]!r}?" if close else f"the space has {self.names}"
-            raise ValueError(f"{name!r} is not a parameter; {hint}")
+            raise ValueError(f"{name!r} is not a parameter; {vector_advice(name, self.axis_of) or hint}")
 
     def accept_names(self, argument: str, names: Any) -> list[Any]:
         """Checks that the caller's ``argument`` is a list of parameters' names."""

@@ -17,6 +17,7 @@ import numpy as np
 from ...common.messages import Message, Term
 from ..axes import Axis, ChoiceAxis
 from ..coordinates import Array, Mask
+from ..vectors import vector_advice
 from .parser import COMPARISONS, Chain, Constant, Membership, Name, Node, Not
 from .variables import is_boolean, is_label
 
@@ -252,6 +253,8 @@ class Compiler:
 
     def _column(self, name: str) -> int:
         if name not in self._axis_of:
+            if advice := vector_advice(name, self._axis_of):
+                raise ValueError(f"{name!r} is not a parameter; {advice}")
             close = difflib.get_close_matches(name, self._axis_of, n=1)
             hint = f"did you mean {close[0]!r}?" if close else f"the space has {list(self._axis_of)}"
             raise ValueError(f"{name!r} is not a parameter; {hint} (text goes in quotes, an odd name in `backticks`)")

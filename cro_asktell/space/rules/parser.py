@@ -8,14 +8,16 @@ Only what this grammar lists is read, and nothing is ever executed.
     comparison  = sum {("==" | "!=" | "<" | "<=" | ">" | ">=") sum} | sum ["not"] "in" list
     sum         = product {("+" | "-") product}
     product     = factor {("*" | "/") factor}
-    factor      = ("+" | "-") factor | number | text | name | "(" rule ")"
+    factor      = ("+" | "-") factor | number | text | name ["[" index "]"] | "sum" "(" name ")" | "(" rule ")"
 """
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 from typing import Any, TypeAlias
+
+from ..vectors import element, elements
 
 MOST_CHARACTERS, MOST_NESTING = 10_000, 20
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
@@ -35,7 +37,7 @@ _HINTS = {
     "**": "there are no powers, so write x * x",
     "^": "there are no powers, so write x * x",
     "%": "write the number alone, in the parameter's own units",
-    "(": "there are no functions; write * to multiply, and put a name with odd characters in `backticks`",
+    "(": "there are no functions but sum(vector); write * to multiply, and put an odd name in `backticks`",
     **dict.fromkeys("'\"`", "it is never closed"),
 }
 
@@ -81,17 +83,21 @@ class Membership:
 Node: TypeAlias = Constant | Name | Chain | Not | Membership
 
 
-def parse(text: str) -> Node:
-    """The syntax tree of a rule. A ``ValueError`` says where the text leaves the grammar."""
+def parse(text: str, names: Container[str]) -> Node:
+    """The syntax tree of a rule. A ``ValueError`` says where the text leaves the grammar.
+
+    The ``names`` of the parameters serve to write out the sum of a vector.
+    """
     if len(text) > MOST_CHARACTERS:
         raise ValueError(f"it has {len(text):,} characters, and the limit is {MOST_CHARACTERS:,}")
-    return _Parser(text).whole()
+    return _Parser(text, names).whole()
 
 
 class _Parser:
     """One method for each line of the grammar. The tokens are kept in reverse, so the next is the last."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, names: Container[str]) -> None:
+        self._names = names
         self._tokens = [*_TOKEN.finditer(text.rstrip())][::-1]
         self._depth = 0
 
@@ -174,10 +180,31 @@ class _Parser:
         if token is None or token.lastgroup in ("sign", "other") or token["name"] in _WORDS:
             raise self._unexpected("a number, a name or quoted text")
         self._tokens.pop()
+        if token["name"] == "sum" and self._take("("):
+            return self._vector_sum()
         if token["name"]:
-            return Name(token["name"].strip("`"))
+            return Name(self._indexed(token["name"].strip("`")))
         if token["text"]:
             return Constant(token["text"][1:-1])
         if math.isinf(number := float(token["number"])):
             raise ValueError(f"the number at character {token.start('number') + 1} is too large")
         return Constant(number)
+
+    def _indexed(self, name: str) -> str:
+        if not self._take("["):
+            return name
+        if not (self._tokens and (self._tokens[-1]["number"] or "").isdecimal()):
+            raise self._unexpected("an element's number, counted from 0")
+        index = int(self._tokens.pop()["number"])
+        self._expect("]")
+        return element(name, index)
+
+    def _vector_sum(self) -> Node:
+        if not (self._tokens and self._tokens[-1]["name"]):
+            raise self._unexpected("a vector's name")
+        vector = self._tokens.pop()["name"].strip("`")
+        if not (found := elements(vector, self._names)):
+            raise ValueError(f"sum takes a vector, but there is no {element(vector, 0)!r}; add up others with +")
+        if not self._take(")"):
+            raise ValueError(f"sum takes a vector's name alone, as in sum({vector}); add up anything else with +")
+        return Chain((Constant(0.0), *map(Name, found)), ("+",) * len(found))

@@ -99,7 +99,7 @@ class Rules:
         trees = []
         for text in self.texts:
             with prefixed(f"{quoted([text])} cannot be used: "):
-                trees.append(parse(text))
+                trees.append(parse(text, axis_of))
         compiler = Compiler(axis_of, trees)
         self.clauses: list[Clause] = []
         self.comparisons: list[NumericComparison | LabelComparison] = []
