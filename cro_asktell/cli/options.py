@@ -16,14 +16,16 @@ from ..sheets.export import SheetStyle
 from ..sheets.formats.parsing import MARKS, NumberReader, SettingReader, looks_like_number
 from ..sheets.messages import shortened, suggestion
 from ..space import Space
+from ..space.vectors import elements, vector_advice
 from ..study import open_study
 from ..study.optimizer import Optimizer
 from .messages import say
 
 MOST_STUDY_MEGABYTES = 1000
+MOST_BUDGET = 10**15
 PATIENCE_SECONDS = 10
 
-BUDGET = click.IntRange(1, 10**15)
+BUDGET = click.IntRange(1, MOST_BUDGET)
 
 study_argument = click.argument("study", type=click.Path(readable=False))
 trials_argument = click.argument("ids", nargs=-1, required=True, type=int, metavar="ID...")
@@ -164,17 +166,23 @@ def table_options(command: Callable[..., None]) -> Callable[..., None]:
     return with_hints
 
 
-def _named(option: str, label: str, space: Space) -> Any:
+def parameter_named(option: str, label: str, space: Space) -> Any:
     """The parameter that has this label in sheets and on the command line."""
     names = {label: name for name, label in labels(space).items()}
     if label not in names:
-        raise ValueError(f"{option}: {shortened(label)!r} is not a parameter; {suggestion(label, names)}")
+        advice = vector_advice(label, names) or suggestion(label, names)
+        raise ValueError(f"{option}: {shortened(label)!r} is not a parameter; {advice}")
     return names[label]
 
 
-def shared_names(words: Sequence[str], space: Space) -> list[Any]:
-    """The parameters that ``--same`` names."""
-    return [_named("--same", word, space) for word in words]
+def shared_names(words: Sequence[str], space: Space, option: str = "--same") -> list[Any]:
+    """The parameters that ``--same`` names. A vector's name stands for all its elements."""
+    return [
+        name
+        for word in words
+        for name in (word not in space.axis_of and elements(word, space.axis_of))
+        or [parameter_named(option, word, space)]
+    ]
 
 
 def fixed_values(words: Sequence[str], space: Space, mark: str | None) -> dict[Any, Any]:
@@ -186,7 +194,7 @@ def fixed_values(words: Sequence[str], space: Space, mark: str | None) -> dict[A
         # A name and a value may both hold the sign, as a SMILES does.
         fitting = [label for label in labels(space).values() if word.startswith(f"{label}=")]
         label = max(fitting, key=len, default=word.partition("=")[0])
-        if (name := _named("--set", label, space)) in fixed:
+        if (name := parameter_named("--set", label, space)) in fixed:
             raise ValueError(f"--set: {label!r} is given twice")
         with prefixed(f"--set {label}: "):
             fixed[name], _ = SettingReader(space.axis_of[name], NumberReader(mark)).read(word[len(label) + 1 :])
