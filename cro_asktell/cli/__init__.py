@@ -2,7 +2,8 @@
 
 ``commands`` lists the commands, which are in a file for each job. They read their arguments with ``options``, and
 answer with ``output`` (data) and ``messages`` (remarks and errors). ``run`` starts the user's program through
-``program``.
+``program``: ``placeholders`` and ``formats`` fill in its command (``template``) and its ``trial_files``, and its result
+is read from its ``logs`` by ``program_output`` or ``result_patterns``.
 """
 
 import sys

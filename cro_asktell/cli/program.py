@@ -8,25 +8,28 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..driver.evaluation import Advice, Answer
 from ..driver.interrupts import ENDING_SIGNALS
-from ..driver.loop import BrokenRun, FailureStreak, Loop
+from ..driver.loop import BrokenRun, FailureStreak, Loop, OutOfRetries, Retries
 from ..driver.progress import Progress
 from ..driver.recording import SharedStudy, outcome_of
 from ..driver.time_limit import TimeLimit
 from ..driver.workers import ExecutorWorkers
 from ..record import Goals, Trial
-from ..sheets.messages import shortened
 from ..space import Params
+from ..space.precision import Roundings
 from ..study.optimizer import Optimizer
 from ..study.view import StudyView
+from .logs import Log, Tail, read_log, with_last_words
 from .messages import say, with_notes
-from .program_output import InterimReader, Tail, read_result
+from .program_output import InterimReader, read_result
+from .result_patterns import Matches, ResultPatterns
 from .template import Template
+from .trial_files import TrialFiles
 
 if sys.platform == "win32":
     from .job_objects import JobObjects as Reaper
@@ -51,43 +54,78 @@ def _ending(status: int) -> str:
     return f"the program was ended by signal {-status} ({signal.strsignal(-status)})"
 
 
+class Setup(NamedTuple):
+    """How the program is run, and where its result is. All of it has been checked against the study."""
+
+    command: Template
+    files: TrialFiles
+    roundings: Roundings
+    patterns: ResultPatterns | None
+    timeout: float | None
+    retry_on: Collection[int]
+    retries: Retries
+
+
 class Program:
     """The user's program as an objective function. Several threads may call ``evaluate`` at once."""
 
-    def __init__(self, template: Template, timeout: float | None, goals: Goals, steps: int | None) -> None:
-        self._template, self._timeout, self._goals, self._steps = template, timeout, goals, steps
+    def __init__(self, setup: Setup, goals: Goals, steps: int | None) -> None:
+        self._setup, self._timeout, self._goals, self._steps = setup, setup.timeout, goals, steps
         # Into a pipe, Python would hold back its interim results until it ends.
-        self._environment = None if steps is None else {"PYTHONUNBUFFERED": "1", **os.environ}
+        self._environment = {**({} if steps is None else {"PYTHONUNBUFFERED": "1"}), **os.environ}
         self._lock = threading.Lock()
         self._closed = threading.Event()
         self._reaper = Reaper()
         self._running: set[int] = set()
 
     def evaluate(self, trial_id: int, params: Params, advice: Advice | None = None) -> Answer:
-        command = self._template.fill(trial_id, params)
+        files = self._setup.files.prepare(trial_id, params)
+        command = self._setup.command.fill(trial_id, params, files.folder or "")
         interim = None if self._steps is None else InterimReader(self._goals, self._steps, advice)
-        listener = None if interim is None else interim.hear
+        matches = Matches(self._setup.patterns, interim) if self._setup.patterns else None
+        listeners = [each.hear for each in (interim, None if files.result else matches) if each is not None]
         start = time.perf_counter()
-        with contextlib.closing(Tail(listener)) as output, contextlib.closing(Tail()) as errors:
-            status = self._wait(self._start(command, output, errors), interim)
+        with (
+            contextlib.closing(Tail(*listeners, copy=files.output)) as output,
+            contextlib.closing(Tail(copy=files.errors)) as errors,
+        ):
+            status = self._wait(self._start(command, files.folder, output, errors), interim)
         seconds = time.perf_counter() - start
-        answer = self._judge(status, output, errors)
+        logs: list[Log] = [errors, output]
+        if files.result is not None and os.path.isfile(files.result):
+            logs.append(read_log(files.result, *([] if matches is None or status != 0 else [matches.hear])))
+        answer = self._judge(status, logs, files.result, matches)
         if interim is not None:
-            answer = interim.answer(answer, output.last_line if status == 0 else None)
-        if status and answer.reason is not None:
+            # The last step stands in only for a last line, not for a file or a pattern that the user has named.
+            is_printed = status == 0 and files.result is None and matches is None
+            answer = interim.answer(answer, output.last_line if is_printed else None)
+        if status and answer.reason is not None and answer.fault != "transient":
             self._closed.wait(GRACE_SECONDS)
-        return answer.timed(seconds)
+        lost = tuple(f"{log.path} is not complete: {log.copy_error}" for log in (output, errors) if log.copy_error)
+        return answer._replace(warnings=answer.warnings + lost).timed(seconds)
 
-    def _judge(self, status: int | None, output: Tail, errors: Tail) -> Answer:
-        """The answer that the exit status and the last line give. ``status`` is ``None`` after a time-out."""
+    def _judge(self, status: int | None, logs: list[Log], result_file: str | None, matches: Matches | None) -> Answer:
+        """The answer that the exit status and the result give. ``status`` is ``None`` after a time-out.
+
+        ``logs`` are standard error, standard output, and the result file if there is one.
+        """
         if status is None:
-            return Answer(reason=f"the program timed out after {self._timeout:g} s", fault="unclear")
-        answer = Answer(reason=_ending(status)) if status else read_result(output.last_line, self._goals)
+            answer = Answer(reason=f"the program timed out after {self._timeout:g} s")
+        elif status:
+            answer = Answer(reason=_ending(status))
+        elif result_file is not None and not os.path.isfile(result_file):
+            answer = Answer(reason=f"the program did not write {result_file}")
+        elif matches is not None:
+            answer = matches.answer(result_file or "the output")
+        else:
+            text = logs[-1].last_line if result_file is None else logs[-1].whole_json or logs[-1].last_line
+            answer = read_result(text, self._goals, result_file)
         if answer.reason is None:
             return answer
-        last_words = errors.last_line or (status and output.last_line)
-        reason = f"{answer.reason}: {shortened(last_words)}" if last_words else answer.reason
-        return Answer(reason=reason, fault="kill" if -status in _KILLS or status - 128 in _KILLS else "unclear")
+        answer = Answer(reason=with_last_words(answer.reason, logs), fault="unclear")
+        if status in self._setup.retry_on:
+            return answer._replace(fault="transient")
+        return answer._replace(fault="kill") if status and (-status in _KILLS or status - 128 in _KILLS) else answer
 
     def _wait(self, process: subprocess.Popen[bytes], interim: InterimReader | None) -> int | None:
         """The exit status, or ``None`` after a time-out."""
@@ -116,13 +154,19 @@ class Program:
                 return process.wait()
         return process.poll()
 
-    def _start(self, command: list[str], output: Tail, errors: Tail) -> subprocess.Popen[bytes]:
+    def _start(self, command: list[str], folder: str | None, output: Tail, errors: Tail) -> subprocess.Popen[bytes]:
+        environment = self._environment | ({} if folder is None else {"PWD": os.path.abspath(folder)})
         with self._lock:
             if self._closed.is_set():
                 raise InterruptedError("the run has stopped")
             try:
                 process = self._reaper.start(
-                    command, stdin=subprocess.DEVNULL, stdout=output.inlet, stderr=errors.inlet, env=self._environment
+                    command,
+                    stdin=subprocess.DEVNULL,
+                    stdout=output.inlet,
+                    stderr=errors.inlet,
+                    cwd=folder,
+                    env=environment,
                 )
             except OSError as error:
                 raise ValueError(f"cannot start {command[0]!r}: {error.strerror}. {_START_ADVICE}") from None
@@ -199,25 +243,22 @@ def _orderly_end() -> Iterator[None]:
 
 
 def run_program(
-    optimizer: Optimizer,
-    path: str,
-    template: Template,
-    workers: int,
-    timeout: float | None,
-    most_failures: int | None,
-    time_limit: TimeLimit | None,
+    optimizer: Optimizer, path: str, setup: Setup, workers: int, most_failures: int | None, time_limit: TimeLimit | None
 ) -> None:
     """Runs the program for trial after trial until the budget or the time is spent, and saves after each result."""
-    study = SharedStudy(optimizer, path, adopt_unowned=False, always_save=True)
+    study = SharedStudy(optimizer, path, adopt_unowned=False, always_save=True, roundings=setup.roundings)
     streak = FailureStreak(math.inf if most_failures == 0 else most_failures)
     try:
         with (
             _orderly_end(),
             ThreadPoolExecutor(workers) as threads,
-            contextlib.closing(Program(template, timeout, StudyView(optimizer).goals, optimizer.steps)) as program,
+            contextlib.closing(Program(setup, StudyView(optimizer).goals, optimizer.steps)) as program,
         ):
             log = _ResultLog(study, time_limit)
-            Loop(study, _Threads(threads, workers), program.evaluate, log, streak, time_limit=time_limit).run()
+            pool = _Threads(threads, workers)
+            Loop(study, pool, program.evaluate, log, streak, time_limit=time_limit, retries=setup.retries).run()
+    except OutOfRetries as error:
+        raise ValueError(f"{error}\nThe same command carries on. To wait for longer, raise --retries") from None
     except BrokenRun as error:
         raise ValueError(
             f"{error}\nMend the program and run again. If the points are to blame, let it print nan for them, "

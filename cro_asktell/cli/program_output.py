@@ -1,86 +1,36 @@
-"""Capturing what the user's program prints, and reading its interim results and its final result from that."""
+"""Reading a program's interim results and its final result from its output."""
 
 import json
 import math
-import os
 import re
-import secrets
 import threading
-import time
 from collections import deque
-from collections.abc import Callable
 
 from ..common.messages import for_command_line
 from ..driver.evaluation import Advice, Answer, InterimResults, extra_keys, read_answer
 from ..record import VALUE, Goals
 from ..sheets.messages import shortened
 
-# A result is looked for in this much of the output's end.
-TAIL_BYTES = 1_000_000
-# A longer line is not passed on as it is.
-_LONGEST_LINE = 65536
-_COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 STEP = "step"
-_FORTRAN_NUMBER = re.compile(r"[+-]?[0-9.]+[dD][+-]?[0-9]+")
+# Fortran writes D or Q for E, and leaves the letter out to make room for a third digit, as in 1.5+103.
+_FORTRAN_NUMBER = re.compile(r"([+-]?[0-9.]+)[dDqQ]([+-]?[0-9]+)|([+-]?[0-9]*\.[0-9]*)([+-][0-9]{3})")
+# When more interim results than this are waiting, the oldest are read without asking for advice.
+_MOST_UNREAD = 200
 
 
-class Tail:
-    """Captures one output stream of a program: it passes each line to ``listener``, and keeps the stream's end.
+def read_number(text: str) -> float:
+    """A number as Python, C or Fortran prints it. The ``ValueError`` says what else it is."""
+    if text and not text.strip("*"):
+        raise ValueError("Fortran prints stars for a number that is too wide for its field")
+    fortran = _FORTRAN_NUMBER.fullmatch(text)
+    try:
+        return float("e".join(filter(None, fortran.groups())) if fortran else text)
+    except ValueError:
+        raise ValueError("it is not a number") from None
 
-    That is kept in memory, where no full disk can cut it short. Give ``inlet`` to the program as its stream, and call
-    ``close`` when the program has ended.
-    """
 
-    def __init__(self, listener: Callable[[str], None] | None = None) -> None:
-        self._listener, self._open_line = listener, b""
-        outlet, self.inlet = os.pipe()
-        # The pipe stays open for as long as any child of the program lives, so the end of its output is marked.
-        self._end_mark = secrets.token_hex(16).encode()
-        self._kept, self._cut, self._ended = bytearray(), False, threading.Event()
-        threading.Thread(target=self._read, args=(outlet,), daemon=True).start()
-
-    def _read(self, outlet: int) -> None:
-        with open(outlet, "rb", buffering=0) as pipe:
-            while chunk := pipe.read(65536):
-                if not self._ended.is_set():  # what comes later is only drained, so that no child blocks
-                    self._keep(chunk)
-
-    def _keep(self, chunk: bytes) -> None:
-        kept, start = self._kept, max(0, len(self._kept) - len(self._end_mark))
-        kept += chunk
-        if (end := kept.find(self._end_mark, start)) >= 0:
-            del kept[end:]
-        if len(kept) > TAIL_BYTES:
-            del kept[:-TAIL_BYTES]
-            self._cut = True
-        if self._listener is not None:
-            self._pass_on(chunk, self._listener)
-        if end >= 0:
-            self._ended.set()
-
-    def _pass_on(self, chunk: bytes, listener: Callable[[str], None]) -> None:
-        text, ended, _ = (self._open_line + chunk).partition(self._end_mark)
-        *lines, rest = (text + b"\n" * bool(ended)).replace(b"\r", b"\n").split(b"\n")
-        self._open_line = rest if len(rest) <= _LONGEST_LINE else b"..." + rest[-len(self._end_mark) :]
-        for line in lines:
-            listener(_COLOUR.sub("", line.decode("utf-8-sig", "replace")).strip())
-
-    def close(self) -> None:
-        while True:
-            try:
-                os.write(self.inlet, self._end_mark)
-                break
-            except BlockingIOError:  # some runtimes make their output non-blocking, and the pipe is full
-                time.sleep(0.01)
-        os.close(self.inlet)
-        self._ended.wait()
-
-    @property
-    def last_line(self) -> str:
-        """The last line of text. If its start was lost it begins with an ellipsis, so that it is no number."""
-        text = ("..." if self._cut else "") + self._kept.decode("utf-8-sig", "replace")
-        lines = _COLOUR.sub("", text).strip().splitlines()
-        return lines[-1].strip() if lines else ""
+def is_interim(line: str) -> bool:
+    return line.startswith("{") and f'"{STEP}"' in line
 
 
 class InterimReader:
@@ -92,14 +42,18 @@ class InterimReader:
     def __init__(self, goals: Goals, steps: int, advice: Advice | None) -> None:
         self._goals, self._steps, self._course = goals, steps, InterimResults(goals.first, steps, advice)
         self._unread: deque[str] = deque()
+        self._lock = threading.Lock()
         self._mistake: str | None = None
         self._warnings: tuple[str, ...] = ()
         # Whether the program was ended because we stopped it early.
         self.cut_short = False
 
     def hear(self, line: str) -> None:
-        if line.startswith("{") and f'"{STEP}"' in line:
-            self._unread.append(line)
+        if is_interim(line := line.strip()):
+            with self._lock:
+                self._unread.append(line)
+                if len(self._unread) > _MOST_UNREAD:
+                    self._read(self._unread.popleft())
 
     @property
     def has_unread(self) -> bool:
@@ -107,7 +61,8 @@ class InterimReader:
 
     def next_says_stop(self) -> bool:
         """Reads the next line, and returns whether to end the program: on advice, or because the line is a mistake."""
-        is_new = self._read(self._unread.popleft())
+        with self._lock:
+            is_new = self._read(self._unread.popleft())
         return self._mistake is not None or (is_new and self._course.should_stop())
 
     def _fields(self, line: str) -> tuple[object, dict[str, object]] | None:
@@ -162,21 +117,21 @@ class InterimReader:
         return self._course.ended_by(ending._replace(warnings=ending.warnings + self._warnings))
 
 
-def read_result(line: str, goals: Goals) -> Answer:
-    """Reads a program's last line, a number or JSON. Anything else gives a failure that says what is wrong."""
+def read_result(line: str, goals: Goals, file: str | None = None) -> Answer:
+    """Reads the last line of the output or of a file, a number or JSON. Anything else gives a failure that says why."""
     if not line:
-        return Answer(reason="the program printed no result")
+        return Answer(reason="the program printed no result" if file is None else f"{file} is empty")
     is_json = line.startswith("{" if goals.plain else ("{", "["))
     try:
         if is_json:
             return read_answer(json.loads(line), goals)
-        number = float(line.lower().replace("d", "e") if _FORTRAN_NUMBER.fullmatch(line) else line)
+        number = read_number(line)
         return read_answer(dict.fromkeys(goals.names, number) if math.isnan(number) else number, goals)
     except (ValueError, TypeError, RecursionError) as error:
         form = ", ".join(f"{json.dumps(name, ensure_ascii=False)}: ..." for name in goals.names)
         why = (
             shortened(for_command_line(error))
-            if is_json
+            if is_json or not line.strip("*")
             else f"expected {'a number or ' * (len(goals.names) == 1)}{{{form}}}"
         )
-        return Answer(reason=f"the last line of output, {shortened(line)!r}, is not a result: {why}")
+        return Answer(reason=f"the last line of {file or 'output'}, {shortened(line)!r}, is not a result: {why}")

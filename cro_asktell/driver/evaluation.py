@@ -153,6 +153,11 @@ class Evaluation:
             raise
 
 
+def ended_early(step: int, steps: int) -> str | None:
+    """The caveat for a result that is only that of a step."""
+    return None if step == steps else f"ended early, at step {step} of {steps}"
+
+
 class InterimResults:
     """The learning curve of one evaluation, gathered where it runs, and the advice on whether to stop it early."""
 
@@ -174,8 +179,7 @@ class InterimResults:
         self.curve = Curve({step: float(value)}) if self.curve is None else self.curve.with_report(step, float(value))
         self._so_far = answer.after(self._so_far)
         if step == self.curve.last_step:
-            caveat = None if step == self._steps else f"ended early, at step {step} of {self._steps}"
-            self.latest = answer._replace(caveat=caveat)
+            self.latest = answer._replace(caveat=ended_early(step, self._steps))
 
     def ended_by(self, ending: Answer) -> Answer:
         """The evaluation's last answer, with the curve and with what its steps have said beside their results."""

@@ -1,11 +1,13 @@
 """Shared by the tests of the command line."""
 
 import compileall
+import contextlib
 import csv
 import io
 import json
 import os
 import signal
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -115,6 +117,17 @@ def restore_ctrl_c():
 
 # The options of Popen for a child that a test interrupts.
 INTERRUPTIBLE = {} if os.name == "nt" else {"preexec_fn": restore_ctrl_c}
+
+
+@contextlib.contextmanager
+def in_background(*words, **options):
+    """A command in a process of its own, which is killed when the block ends."""
+    process = subprocess.Popen([*COMMAND, *map(str, words)], **INTERRUPTIBLE, **options)
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()
 
 
 def limited(name, size):

@@ -1,3 +1,4 @@
+import contextlib
 import os
 import signal
 import subprocess
@@ -5,8 +6,7 @@ import sys
 
 import pytest
 from cli_support import (
-    COMMAND,
-    INTERRUPTIBLE,
+    in_background,
     invoke,
     is_gone,
     needs_signals,
@@ -33,16 +33,8 @@ def in_scratch_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def start():
-    started = []
-
-    def start(*words, **options):
-        started.append(subprocess.Popen([*COMMAND, *map(str, words)], **INTERRUPTIBLE, **options))
-        return started[-1]
-
-    yield start
-    for process in started:
-        process.kill()
-        process.wait()
+    with contextlib.ExitStack() as stack:
+        yield lambda *words, **options: stack.enter_context(in_background(*words, **options))
 
 
 def read_numbers(path):
@@ -115,7 +107,7 @@ def test_placeholders(given, filled):
         (["--", "study.json"], "not executable"),
         (["--", "echo {x}"], "only a choice"),
         (["--", sys.executable, "{xx}"], "{xx} names no parameter; did you mean 'x'?"),
-        (["--", sys.executable, "{x:.2f}"], "names no parameter"),
+        (["--", sys.executable, "{x:.2q}"], "has an unknown format"),
         ([sys.executable, "--x", "{x}"], "Put -- in front"),
         (["--", sys.executable, "absent.py", "{x}"], "the script 'absent.py' was not found"),
         (["--timeout", "nan", "--", sys.executable], "positive"),

@@ -23,7 +23,7 @@ from test_cli_language import PYTHON
 from test_plot import marks
 
 import cro_asktell as cro
-from cro_asktell.cli.program_output import Tail
+from cro_asktell.cli.logs import Tail
 
 SLEEP = "time.sleep(600)"
 IGNORE_SIGTERM = "import signal; signal.signal(signal.SIGTERM, signal.SIG_IGN)"
