@@ -22,7 +22,7 @@ QUOTED_LINES = 4
 _CHUNK = 65536
 _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 # A stack's frames come after the message that says what went wrong, and would crowd it out.
-_FRAME = re.compile(r'#\d+\s+\S|at \S+[:(]\S*$|File ".*", line \d|Error termination\. Backtrace|Backtrace for this')
+_FRAME = re.compile(r'#\d+\s+0x|at \S+[:(]\S*$|File ".*", line \d|Error termination\. Backtrace|Backtrace for this')
 _ALARM = re.compile(r"\b(error|fatal)\b", re.IGNORECASE)
 
 Listener: TypeAlias = Callable[[str], None]

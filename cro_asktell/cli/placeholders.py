@@ -53,7 +53,7 @@ def _tokens(pattern: re.Pattern[str], pieces: Iterable[str]) -> Iterator[tuple[s
         text += (piece := next(following, ""))
         # A token that starts later may go on in the next piece.
         position, safe = 0, len(text) - (_LONGEST_PAIR + 4 if piece else 0)
-        for match in pattern.finditer(text):
+        for match in pattern.finditer(text) if "{" in text or "}" in text else ():
             if match.start() >= safe:
                 break
             yield text[position : match.start()], match[0]
@@ -73,6 +73,7 @@ class Placeholders:
         self.space, self.names = space, {label: name for name, label in labels(space).items()}
         self._known = {*self.names, ID}
         self._longest = max(map(len, self._known))
+        self._without_labels = str.maketrans("", "", "".join(self._known))
 
     def values(self, trial_id: int, params: Params) -> dict[str, Any]:
         """What one trial's placeholders stand for, by label."""
@@ -124,8 +125,9 @@ class Placeholders:
         return Slot(label, form) if label in self._known and is_format(form) else None
 
     def _is_near_a_label(self, text: str) -> bool:
-        is_short = len(text) <= 1.5 * self._longest  # or else it cannot reach the cutoff, and difflib is slow
-        return is_short and bool(difflib.get_close_matches(text, self._known, cutoff=0.8))
+        # A deck may have millions of braces, and difflib is slow. Text that fails this cannot reach its cutoff.
+        is_alike = len(text) <= 1.5 * self._longest and 3 * len(text.translate(self._without_labels)) <= len(text)
+        return is_alike and bool(difflib.get_close_matches(text, self._known, cutoff=0.8))
 
     def _refuse_if_meant(self, inner: str) -> None:
         """Refuses unknown text in braces if it looks like a mistyped placeholder. A block of lines never does."""

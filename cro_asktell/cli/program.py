@@ -72,7 +72,7 @@ class Program:
     def __init__(self, setup: Setup, goals: Goals, steps: int | None) -> None:
         self._setup, self._timeout, self._goals, self._steps = setup, setup.timeout, goals, steps
         # Into a pipe, Python would hold back its interim results until it ends.
-        self._environment = {**({} if steps is None else {"PYTHONUNBUFFERED": "1"}), **os.environ}
+        self._environment = None if steps is None else {"PYTHONUNBUFFERED": "1", **os.environ}
         self._lock = threading.Lock()
         self._closed = threading.Event()
         self._reaper = Reaper()
@@ -99,6 +99,8 @@ class Program:
             # The last step stands in only for a last line, not for a file or a pattern that the user has named.
             is_printed = status == 0 and files.result is None and matches is None
             answer = interim.answer(answer, output.last_line if is_printed else None)
+        if answer.value is not None and (files.folder or files.result or matches):
+            answer = self._explained_if_nan(answer, logs)
         if status and answer.reason is not None and answer.fault != "transient":
             self._closed.wait(GRACE_SECONDS)
         lost = tuple(f"{log.path} is not complete: {log.copy_error}" for log in (output, errors) if log.copy_error)
@@ -126,6 +128,11 @@ class Program:
         if status in self._setup.retry_on:
             return answer._replace(fault="transient")
         return answer._replace(fault="kill") if status and (-status in _KILLS or status - 128 in _KILLS) else answer
+
+    def _explained_if_nan(self, answer: Answer, logs: list[Log]) -> Answer:
+        """A solver that diverges often ends well, with NaN as its result and the cause in its log."""
+        failure = self._goals.failure(self._goals.read(answer.value))
+        return answer if failure is None else answer._replace(value=None, reason=with_last_words(failure, logs))
 
     def _wait(self, process: subprocess.Popen[bytes], interim: InterimReader | None) -> int | None:
         """The exit status, or ``None`` after a time-out."""
@@ -155,7 +162,9 @@ class Program:
         return process.poll()
 
     def _start(self, command: list[str], folder: str | None, output: Tail, errors: Tail) -> subprocess.Popen[bytes]:
-        environment = self._environment | ({} if folder is None else {"PWD": os.path.abspath(folder)})
+        environment = self._environment
+        if folder is not None:
+            environment = {**(environment or os.environ), "PWD": os.path.abspath(folder)}
         with self._lock:
             if self._closed.is_set():
                 raise InterruptedError("the run has stopped")

@@ -107,6 +107,7 @@ class TrialFiles:
         # The folder is named by a file in it, so that it is checked for links as any file's folder is.
         self._owner = None
         if workdir is not None:
+            workdir = os.path.expanduser(workdir)  # the quotes that its braces get keep a shell from doing so
             self._require_id(_Path("--workdir", workdir, self._placeholders), "--workdir needs {id}, as in 'runs/{id}'")
             self._owner = _Path("--workdir", os.path.join(workdir, OWNER), self._placeholders)
         self._result = None if result is None else self._file("--result-file", result)

@@ -41,6 +41,13 @@ def test_each_trial_has_its_own_folder_with_its_output():
         assert folder.samefile((folder / "mesh").read_text())
 
 
+def test_the_folder_may_be_under_the_home_folder(monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, os.path.abspath("home"))
+    only_trial("--workdir", "~/runs/{id}", *solver("print(1)"))
+    assert Path("home/runs/0/stdout.txt").read_text() == "1\n"
+
+
 def executable(path, body):
     Path(path).parent.mkdir(exist_ok=True)
     Path(path).write_text(f"@echo {body}\n" if os.name == "nt" else f"#!/bin/sh\necho {body}\n")

@@ -181,6 +181,12 @@ def test_a_reason_shows_the_lines_above_the_last_and_where_the_rest_is():
     )
 
 
+def test_a_diverged_solver_s_reason_quotes_its_log_and_does_not_end_the_run():
+    program = solver("print('residual grows', 'E=NaN', sep='\\n')")
+    trial = only_trial(*WORKDIR, *patterns(r"E=(\S+)"), "--max-failures", 1, *program)
+    assert trial.reason == f"the value was nan: residual grows | E=NaN (see {Path('runs/0/stdout.txt')})"
+
+
 def test_a_reason_finds_an_error_above_the_timings_and_stays_short():
     program = solver("print('*** ERROR: singular\\a', *['timing' * 1000] * 50, sep='\\n'); sys.exit(1)")
     reason = only_trial(*program).reason
