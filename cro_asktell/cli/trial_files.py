@@ -81,8 +81,11 @@ class _Path:
         """The path of a file in the trial's folder, or without one the path as it stands. No link may lead it out."""
         path = os.path.join(folder or "", self.fill(values))
         named = os.sep.join([*(filled(name, {}) for name in self._names[: self._fixed]), ""])
-        if not PurePath(os.path.realpath(os.path.dirname(path))).is_relative_to(os.path.realpath(folder or named)):
-            raise ValueError(f"{path} lies behind a link that leads out of {folder or named or os.curdir}")
+        place = PurePath(folder or named)
+        # Windows resolves a missing folder in another way if a second worker is just making its parent.
+        for inner in filter(os.path.lexists, itertools.takewhile(lambda each: each != place, PurePath(path).parents)):
+            if not PurePath(os.path.realpath(inner)).is_relative_to(os.path.realpath(place)):
+                raise ValueError(f"{path} lies behind a link that leads out of {place}")
         return path
 
 

@@ -253,15 +253,14 @@ def test_retries_are_bounded_and_lose_nothing(workers):
 def test_a_run_with_too_few_licences_goes_on_with_fewer_workers():
     program = solver(
         "if args[0] == '1': sys.exit(75)",
-        "while 'cancelled' not in Path('../../said').read_text(): time.sleep(0.03)",
+        "for _ in range(2000): Path('../../go').exists() or time.sleep(0.03)",
         "print(1)",
         args=["{id}", "{x}"],
     )
     words = ["run", study := study_here(budget=3), *RETRY, "--retries", 1, "--workers", 2, *program]
-    Path("said").touch()
     with in_background(*words, stderr=subprocess.PIPE, text=True) as run:
         assert any("goes on with fewer workers (1)" in line for line in run.stderr)
-        Path("said").write_text("cancelled")
+        Path("go").touch()
         assert run.wait() == 0
     assert [trial.state for trial in trials(study)] == ["complete", "cancelled", "complete", "complete"]
     assert trials(study)[3].asked_at >= trials(study)[2].ended_at
