@@ -6,7 +6,7 @@ from collections.abc import Callable
 import click
 
 from ..harness.timing import Ratio, ratio_table
-from . import core, front_ends
+from . import core, front_ends, serving
 
 TIMINGS: dict[str, Callable[[], list[Ratio]]] = {
     "default": core.default,
@@ -16,6 +16,7 @@ TIMINGS: dict[str, Callable[[], list[Ratio]]] = {
     "earlier": core.earlier_studies,
     "loop": front_ends.minimize_loop,
     "cli": front_ends.command_line,
+    "serve": serving.serve,
     "optuna": front_ends.optuna_sampler,
     "nevergrad": front_ends.nevergrad_optimizer,
 }

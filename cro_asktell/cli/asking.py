@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from ..common.messages import Message
+from ..record import Trial
 from ..sheets.columns import Columns
 from ..sheets.messages import Problems, counted
 from ..study.optimizer import Optimizer
@@ -36,28 +37,41 @@ MOST_ASKED = 10_000
 def ask(study: str, count: int, same: Sequence[str], settings: Sequence[str], listing: Listing) -> None:
     """Hand out trials to evaluate, as JSON Lines or as a sheet."""
     with changing(study) as optimizer:
-        space, allowed = StudyView(optimizer).space.unrestricted, optimizer.remaining
+        space = StudyView(optimizer).space.unrestricted
         fixed = fixed_values(settings, space, listing.style.mark)
-        trials = optimizer.ask_many(count, same=shared_names(same, space), fixed=fixed or None)
-        source = "space" if optimizer.pool is None else "pool"
-        if not trials:
-            which = "point with these settings" if fixed else "one of its points"
-            raise ValueError(f"the {source} is exhausted: every {which} is finished or pending")
+        trials, remarks = ask_trials(optimizer, count, shared_names(same, space), fixed)
         content = listing.content(optimizer, trials)
     try:
         listing.deliver(content)
     except OSError:
         warn(f"the trials could not be written out; 'cro-asktell pending {study}' lists them again")
         raise
+    for remark in remarks:
+        warn(remark)
+
+
+def ask_trials(
+    optimizer: Optimizer, count: int, same: list[Any], fixed: dict[Any, Any]
+) -> tuple[list[Trial], list[str]]:
+    """Asks for trials, and returns them with the warnings about them. There is at least one trial."""
+    allowed, remarks = optimizer.remaining, []
+    trials = optimizer.ask_many(count, same=same, fixed=fixed or None)
+    source = "space" if optimizer.pool is None else "pool"
+    if not trials:
+        which = "point with these settings" if fixed else "one of its points"
+        raise ValueError(f"the {source} is exhausted: every {which} is finished or pending")
     if len(trials) < count:
-        warn(
+        remarks.append(
             f"the {source} had only {counted(len(trials), 'point')} left{' with these settings' * bool(fixed or same)}"
         )
     if len(trials) > allowed:
         if (optimizer.budget is not None and optimizer.spent > optimizer.budget) or optimizer.cost_budget is None:
-            warn(f"this goes past the budget of {optimizer.budget}; 'cro-asktell budget' raises it")
+            remarks.append(f"this goes past the budget of {optimizer.budget}; 'cro-asktell budget' raises it")
         else:
-            warn(f"this goes past the cost budget of {optimizer.cost_budget:g}; 'cro-asktell budget --cost' raises it")
+            remarks.append(
+                f"this goes past the cost budget of {optimizer.cost_budget:g}; 'cro-asktell budget --cost' raises it"
+            )
+    return trials, remarks
 
 
 @click.command()

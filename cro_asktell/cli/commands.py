@@ -10,6 +10,7 @@ from .asking import ask, enqueue, pending
 from .drawing import plot
 from .messages import Commands
 from .running import run
+from .serving import serve
 from .setting_up import budget, change, init
 from .showing import best, export, front, status
 from .telling import cancel, fail, report, stop, tell
@@ -28,6 +29,7 @@ COMMANDS = [
     budget,
     change,
     run,
+    serve,
     status,
     best,
     front,

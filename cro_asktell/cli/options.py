@@ -22,9 +22,10 @@ from ..study.optimizer import Optimizer
 from .messages import say
 
 MOST_STUDY_MEGABYTES = 1000
+MOST_BUDGET = 10**15
 PATIENCE_SECONDS = 10
 
-BUDGET = click.IntRange(1, 10**15)
+BUDGET = click.IntRange(1, MOST_BUDGET)
 
 study_argument = click.argument("study", type=click.Path(readable=False))
 trials_argument = click.argument("ids", nargs=-1, required=True, type=int, metavar="ID...")
@@ -165,7 +166,7 @@ def table_options(command: Callable[..., None]) -> Callable[..., None]:
     return with_hints
 
 
-def _named(option: str, label: str, space: Space) -> Any:
+def parameter_named(option: str, label: str, space: Space) -> Any:
     """The parameter that has this label in sheets and on the command line."""
     names = {label: name for name, label in labels(space).items()}
     if label not in names:
@@ -174,12 +175,13 @@ def _named(option: str, label: str, space: Space) -> Any:
     return names[label]
 
 
-def shared_names(words: Sequence[str], space: Space) -> list[Any]:
+def shared_names(words: Sequence[str], space: Space, option: str = "--same") -> list[Any]:
     """The parameters that ``--same`` names. A vector's name stands for all its elements."""
     return [
         name
         for word in words
-        for name in (word not in space.axis_of and elements(word, space.axis_of)) or [_named("--same", word, space)]
+        for name in (word not in space.axis_of and elements(word, space.axis_of))
+        or [parameter_named(option, word, space)]
     ]
 
 
@@ -192,7 +194,7 @@ def fixed_values(words: Sequence[str], space: Space, mark: str | None) -> dict[A
         # A name and a value may both hold the sign, as a SMILES does.
         fitting = [label for label in labels(space).values() if word.startswith(f"{label}=")]
         label = max(fitting, key=len, default=word.partition("=")[0])
-        if (name := _named("--set", label, space)) in fixed:
+        if (name := parameter_named("--set", label, space)) in fixed:
             raise ValueError(f"--set: {label!r} is given twice")
         with prefixed(f"--set {label}: "):
             fixed[name], _ = SettingReader(space.axis_of[name], NumberReader(mark)).read(word[len(label) + 1 :])

@@ -1,9 +1,12 @@
 """The commands that print what a study holds."""
 
+from collections.abc import Iterator
+
 import click
 
 from ..analysis.feasibility import is_infeasible
-from ..common.messages import joined
+from ..common.messages import Message, joined
+from ..record import Trial
 from ..sheets.columns import REMARKS
 from ..sheets.messages import counted
 from ..storage import live_runs
@@ -35,22 +38,30 @@ def why_no_best(optimizer: Optimizer) -> str:
     return "no trial has a result"
 
 
-def emit_best(optimizer: Optimizer) -> None:
-    """Prints the recommended trial, and warns of whatever speaks against acting on it."""
-    trial = optimizer.recommend()
+def recommended(optimizer: Optimizer) -> tuple[Trial, list[str]]:
+    """The recommended trial, and whatever speaks against acting on it."""
+    trial, remarks = optimizer.recommend(), []
     if trial is None:
         raise ValueError(f"{why_no_best(optimizer)} yet")
-    emit(json_lines([as_result(trial)]))
     if broken := StudyView(optimizer).space.rules_broken_by_trial(trial.params):
-        warn(f"no result keeps the rules; this one breaks {broken[0]!r}")
+        remarks.append(f"no result keeps the rules; this one breaks {broken[0]!r}")
     elif is_infeasible(StudyView(optimizer), trial):
-        warn("no trial meets every constraint; this one comes nearest")
+        remarks.append("no trial meets every constraint; this one comes nearest")
     if unmeasured := [repr(name) for name, value in (trial.values or {}).items() if value is None]:
-        warn(f"this trial has not measured {', '.join(unmeasured)}")
+        remarks.append(f"this trial has not measured {', '.join(unmeasured)}")
     if trial.reason:
-        warn(f"take this result with care: {trial.reason}")
+        remarks.append(f"take this result with care: {trial.reason}")
     if reasons := StudyView(optimizer).space.why_trial_outside(trial.params):
-        warn("this point is not in the space: ", joined("; ", reasons))
+        remarks.append(Message("this point is not in the space: ", joined("; ", reasons)))
+    return trial, remarks
+
+
+def emit_best(optimizer: Optimizer) -> None:
+    """Prints the recommended trial, with its warnings."""
+    trial, remarks = recommended(optimizer)
+    emit(json_lines([as_result(trial)]))
+    for remark in remarks:
+        warn(remark)
 
 
 @click.command()
@@ -68,15 +79,22 @@ def front(study: str, listing: Listing) -> None:
     optimizer = reading(study)
     marked = [trial for trial in optimizer.front if trial.reason]
     listing.deliver(listing.content(optimizer, optimizer.front, as_result, ["reason"] if marked else []))
-    for trial in marked:
-        warn(f"take the result of trial {trial.id} with care: {trial.reason}")
+    for remark in front_warnings(optimizer):
+        warn(remark)
+
+
+def front_warnings(optimizer: Optimizer) -> Iterator[str]:
+    for trial in optimizer.front:
+        if trial.reason:
+            yield f"take the result of trial {trial.id} with care: {trial.reason}"
     if not optimizer.front:
         has_gaps = any(None in (trial.values or {}).values() for trial in optimizer.trials)
-        warn(f"no trial has a result {'for every objective ' * has_gaps}that is feasible yet")
+        yield f"no trial has a result {'for every objective ' * has_gaps}that is feasible yet"
     why_outside = StudyView(optimizer).space.why_trial_outside
     if outside := {trial.id: found[0] for trial in optimizer.front if (found := why_outside(trial.params))}:
         first, why = next(iter(outside.items()))
-        warn(f"the space does not hold {counted(len(outside), 'trial')} of the front, such as trial {first}: ", why)
+        which = f"{counted(len(outside), 'trial')} of the front, such as trial {first}"
+        yield Message(f"the space does not hold {which}: ", why)
 
 
 @click.command()

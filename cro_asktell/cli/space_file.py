@@ -106,7 +106,7 @@ def _parse(path: str, text: str) -> Any:
     if not is_json and _LONG_KEY.search(text):
         raise too_deep
     try:
-        tables = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+        tables = json.loads(text, object_pairs_hook=without_repeats) if is_json else tomllib.loads(text)
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
@@ -118,7 +118,7 @@ def _parse(path: str, text: str) -> Any:
     return tables
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     table = {}
     for key, value in pairs:
         if key in table:

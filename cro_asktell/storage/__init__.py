@@ -2,7 +2,8 @@
 
 ``document`` turns a study into JSON and back, with ``definition`` for its space and settings, ``trials`` and
 ``values`` for the record, and ``migrations`` for older formats. ``file`` writes that atomically. An optimizer holds a
-``working_copy``, and a running loop also a ``shared_file``, which takes in others' changes through ``merge``.
+``working_copy`` with its ``trial_lines``, and a running loop also a ``shared_file``, which takes in others' changes
+through ``merge``.
 """
 
 from .file import holds_anything, locked, real_path, refuse_if_foreign, require_file

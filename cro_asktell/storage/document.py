@@ -17,14 +17,16 @@ from . import definition
 from .earlier import earlier_from_json, earlier_to_json
 from .file import FORMAT
 from .migrations import VERSION, checksum, context, migrated
+from .trial_lines import TrialLines
 from .trials import parameter_from_json, trial_from_json, trial_to_json
 from .values import typed
 
 _ABSENT = {"absent": True}
 
 
-def to_document(engine: Engine) -> dict[str, Any]:
-    settings, space, state = engine.settings, engine.space, engine.search.dump()
+def to_document(engine: Engine, lines: TrialLines | None = None) -> dict[str, Any]:
+    """With ``lines``, the trials are text already, and the document is only good for ``file.write``."""
+    settings, space, state, records = engine.settings, engine.space, engine.search.dump(), engine.ledger.records
     document = {
         "format": FORMAT,
         "version": VERSION,
@@ -42,7 +44,7 @@ def to_document(engine: Engine) -> dict[str, Any]:
             "predicate": settings.feasible is not None,
             "algorithm": definition.algorithm_to_json(settings.algorithm),
         },
-        "trials": [trial_to_json(space, *numbered) for numbered in enumerate(engine.ledger.records)],
+        "trials": lines.of(space, records) if lines else [trial_to_json(space, *each) for each in enumerate(records)],
         "queue": [
             [[name, definition.parameter_to_json(space, name, value)] for name, value in given.items()]
             for given in engine.queue

@@ -9,7 +9,7 @@ import shutil
 import sys
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 from ..common.errors import CheckpointError
 from ..common.messages import Message, Term
@@ -20,7 +20,16 @@ if TYPE_CHECKING:
 FORMAT = "cro-asktell study"
 # Parsed JSON can take thirty times its size in memory.
 _MOST_UNMARKED_BYTES = 10 * 10**6
-_encode = json.JSONEncoder(allow_nan=False).encode
+encode = json.JSONEncoder(allow_nan=False).encode
+# For checksums, which must not depend on the order of keys.
+encode_sorted = json.JSONEncoder(sort_keys=True).encode
+
+
+class EncodedList(NamedTuple):
+    """Stands for a list in a document that is only to be written: each item by ``encode``, and by ``encode_sorted``."""
+
+    texts: list[str]
+    sorted_texts: list[str]
 
 
 def real_path(path: str | os.PathLike[str]) -> str:
@@ -113,9 +122,10 @@ def _layout(document: dict[str, Any]) -> str:
     """One line for each trial, so that the file can be read, searched and compared."""
 
     def section(value: Any) -> str:
-        if isinstance(value, list) and value:
-            return "[\n  " + ",\n  ".join(map(_encode, value)) + "\n]"
-        return _encode(value)
+        if not isinstance(value, list | EncodedList):
+            return encode(value)
+        texts = value.texts if isinstance(value, EncodedList) else list(map(encode, value))
+        return "[\n  " + ",\n  ".join(texts) + "\n]" if texts else "[]"
 
     return "{\n" + ",\n".join(f'"{key}": {section(value)}' for key, value in document.items()) + "\n}\n"
 

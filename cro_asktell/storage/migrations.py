@@ -1,25 +1,31 @@
 """Bringing a document of an earlier format up to date, one version at a time."""
 
 import hashlib
-import json
 import re
 from typing import Any
 
 from ..record import ADDED, ENQUEUED, VALUE
+from .file import EncodedList, encode_sorted
 from .values import to_json
 
 # Raise this only with a migration from the last version, and a fixture of that one in tests/data.
 VERSION = 3
 
 
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
 def checksum(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+    return _digest(encode_sorted(value))
 
 
 def context(document: dict[str, Any]) -> str:
     """Ties the search state to the record that it was built from. The budgets may change under it."""
     settings = {name: value for name, value in document["settings"].items() if name != "cost_budget"}
-    return checksum([document["space"], {**settings, "budget": None}, document["trials"]])
+    trials = document["trials"]
+    listed = f"[{', '.join(trials.sorted_texts)}]" if isinstance(trials, EncodedList) else encode_sorted(trials)
+    return _digest(f"[{encode_sorted(document['space'])}, {encode_sorted({**settings, 'budget': None})}, {listed}]")
 
 
 def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:

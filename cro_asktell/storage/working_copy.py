@@ -10,6 +10,7 @@ from ..record import Trials
 from ..search.engine import Engine
 from . import file
 from .document import from_document, results_only, to_document
+from .trial_lines import TrialLines
 
 
 def read_results(path: str) -> Engine:
@@ -24,6 +25,7 @@ class WorkingCopy:
         self.engine, self.lock = engine, threading.RLock()
         # What each file held when this copy last read or wrote it.
         self.fingerprints = dict(fingerprints or {})
+        self._lines = TrialLines()
         # While ``saved_after`` runs: the copies that took this one's trials, and those trials.
         self._successors: list[tuple[WorkingCopy, Trials]] | None = None
 
@@ -37,11 +39,16 @@ class WorkingCopy:
     def unstorable(self) -> tuple[Any, Any, Any]:
         return self.engine.space.public(), self.engine.settings.feasible, self.engine.settings.algorithm
 
+    def is_up_to_date(self, path: str) -> bool:
+        """Whether the file holds what this copy last read or wrote there."""
+        known = self.fingerprints.get(target := file.real_path(path))
+        return known is not None and known == file.fingerprint_of(target)
+
     def save(self, path: str, *, overwrite: bool = False) -> None:
         with file.locked(target := file.real_path(path)), self.lock:
             if not overwrite:
                 file.refuse_if_changed(target, self.fingerprints.get(target))
-            self.fingerprints[target] = file.write(target, to_document(self.engine))
+            self.fingerprints[target] = file.write(target, to_document(self.engine, self._lines))
 
     def successor(self, engine: Engine) -> "WorkingCopy":
         """The copy that ``with_space`` makes. It may replace the same files."""

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import cro_asktell as cro
+from cro_asktell.storage import trial_lines
 
 DATA = Path(__file__).parent.parent / "data"
 SPACE = {"x": cro.Float(0, 1), "shape": cro.Choice([(1, 2), (3,), None, math.inf, {"a": [1]}, np.float32(0.5)])}
@@ -217,3 +218,19 @@ def test_resuming_is_exact_while_the_local_search_restarts():
         for optimizer in (unbroken, resumed):
             optimizer.tell(trial, round(abs(trial.params[0] - 0.3), 2))
     assert unbroken._engine.search._basin.restarts
+
+
+def test_a_save_encodes_only_what_changed_and_writes_what_a_first_save_would(tmp_path, monkeypatch):
+    optimizer = cro.Optimizer({"x": (0, 1), "a": cro.Choice(["é", None])}, seed=0)
+    for trial in optimizer.ask_many(5):
+        optimizer.tell(trial, 1.0)
+    optimizer.save(path := tmp_path / "study.json")
+    optimizer.tell(1, 2.0, notes={"z": 1, "a": 2}, overwrite=True)
+    optimizer.ask()
+    encoded, encode = [], trial_lines.trial_to_json
+    monkeypatch.setattr(trial_lines, "trial_to_json", lambda *given: encoded.append(given[1]) or encode(*given))
+    optimizer.save(path)
+    assert encoded == [1, 5]
+    pickle.loads(pickle.dumps(optimizer)).save(tmp_path / "whole.json")
+    assert path.read_bytes() == (tmp_path / "whole.json").read_bytes()
+    assert cro.Optimizer.load(path).ask() == optimizer.ask()
