@@ -4,15 +4,16 @@ A lab that is asked for 61.3 degrees and sets 60 would also set 60 for 59.2. Wit
 a point would still send it to one setting again and again.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..common.numbers import Number
-from ..record import Record
+from ..record import ADDED, Record
 from ..space import Array, Geometry, Params, Space
-from ..space.axes import Axis, ChoiceAxis, GridAxis
+from ..space.axes import FAR, Axis, ChoiceAxis, GridAxis
 from ..space.pool import keys_of
 from ..space.space import entries
 from ..surrogates import CANCELLED, Archive
@@ -20,8 +21,15 @@ from ..surrogates import CANCELLED, Archive
 # A used value is a rounding of the asked one if it looks set by hand, and lies within this share of the range.
 # Anything else is a decision.
 FARTHEST = 0.15
+# A format such as 10.4f leaves up to this many digits. More are what is left of a float, and no rounding.
+MOST_FORMATTED_DIGITS = 12
 # A habit shows in at least this many of the last results.
 FEWEST, MEMORY = 2, 30
+# It holds while most of this many latest settings bear it out. So a few edits make none, and it ends soon after the
+# lab stops rounding, but not when a value happens to need no rounding.
+LATEST = 7
+# If the latest errors are all this many times smaller than those before, the lab has begun to work more finely.
+FINER = 4
 # So many errors to one side show that digits are cut off, not rounded.
 FEWEST_ONE_SIDED = 5
 # Three quarters of a step cover all that rounds to a setting, and leave the next setting free. Errors are even
@@ -48,7 +56,9 @@ def _is_rounding(space: Space, axis: Axis, asked: Any, used: Any) -> bool:
             return True
     if not 0 < _shift(axis, used, asked) <= FARTHEST:
         return False
-    return space.pool is not None or Number.of(used).trimmed().looks_hand_set
+    number = Number.of(used).trimmed()
+    is_formatted = number.digits <= MOST_FORMATTED_DIGITS and number.rounds(asked)
+    return space.pool is not None or number.looks_hand_set or is_formatted
 
 
 def roundings(space: Space, asked: Params, used: Params) -> dict[Any, float]:
@@ -61,6 +71,42 @@ def roundings(space: Space, asked: Params, used: Params) -> dict[Any, float]:
     }
 
 
+def _rounded_by_habit(
+    name: Any, axis: Axis, results: list[tuple[Record, Mapping[Any, Any]]]
+) -> list[tuple[float, float]]:
+    """The asked and the used values of a parameter, oldest first; or none, unless it has mostly been rounded of late.
+
+    A result that was told as it was asked speaks against a habit, except at an end of the range, which is round.
+    """
+    if isinstance(axis, ChoiceAxis):
+        return []
+    pairs, votes, ends = [], [], [axis.decode(bound) for bound in (axis.lower, axis.upper) if abs(bound) < FAR]
+    for record, params in results:
+        if not isinstance(used := params.get(name), int | float):
+            continue
+        if record.asked and name in record.asked:
+            pairs.append((record.asked[name], used))
+            votes.append(True)
+        elif record.state == "complete" and record.origin != ADDED and used not in ends:
+            votes.append(False)
+    return pairs if len(pairs) >= FEWEST and 2 * sum(latest := votes[-LATEST:]) > len(latest) else []
+
+
+def _habit(axis: Axis, pairs: list[tuple[float, float]]) -> tuple[float, float] | None:
+    """The bias and the reach of the rounding that these asked and used values show."""
+    if not pairs:
+        return None
+    errors = np.array([axis.encode(asked)[0] - axis.encode(used)[0] for asked, used in pairs])
+    if FINER * np.abs(errors[-LATEST:]).max() < np.abs(errors).max():
+        errors = errors[-LATEST:]
+    places = [(used, 10.0 ** min(Number.of(used).trimmed().last_place, 0)) for _, used in pairs]
+    last_digit = min(max(_shift(axis, used, used + place), _shift(axis, used, used - place)) for used, place in places)
+    one_sided = len(errors) >= FEWEST_ONE_SIDED and errors.min() * errors.max() > 0
+    bias = float(max(errors, key=abs)) / 2 if one_sided else 0.0
+    scatter = 2 * float(np.quantile(np.abs(errors - bias), 0.75))
+    return bias, min(max(scatter, STEP_SHARE * last_digit), FARTHEST)
+
+
 class LabRounding:
     """Infers from the asked and the used values of recent trials which new points would come out as old ones.
 
@@ -70,23 +116,21 @@ class LabRounding:
     def __init__(self, space: Space, archive: Archive) -> None:
         self._space, self._archive = space, archive
         self._newest = -1
-        self._rounded: dict[int, Record] = {}
+        # The trials among the last ``MEMORY`` that have ended.
+        self._recent: dict[int, Record] = {}
         # A rounded trial takes up two points, the asked and the used. The filter has one; this is its twin's key.
         self._twins: dict[int, int] = {}
-        # For each axis, how far above the used value the asked one tends to lie, and how far from that a proposal
-        # must be to come out as another setting.
-        self._habits: Array | None = None
 
     def note(self, trial_id: int, record: Record) -> None:
-        self._newest, self._habits = max(self._newest, trial_id), None
+        vars(self).pop("_habits", None)
         self._twins.pop(trial_id, None)
         if record.asked:
-            self._rounded[trial_id] = record
             self._note_twin(trial_id, record, record.asked)
-        elif self._rounded:
-            self._rounded.pop(trial_id, None)
-        for old in [other for other in self._rounded if other <= self._newest - MEMORY]:
-            del self._rounded[old]
+        for old in range(self._newest - MEMORY + 1, trial_id - MEMORY + 1):
+            self._recent.pop(old, None)
+        self._newest = max(self._newest, trial_id)
+        if trial_id > self._newest - MEMORY:
+            self._recent[trial_id] = record
 
     def _note_twin(self, trial_id: int, record: Record, asked: dict[Any, float]) -> None:
         space, params = self._space, entries(record.params)
@@ -107,29 +151,23 @@ class LabRounding:
 
     @property
     def in_force(self) -> bool:
-        """Whether enough recent trials were rounded to call it a habit."""
-        return len(self._rounded) >= FEWEST
+        """Whether any parameter is rounded by habit."""
+        return self._habits is not None
 
-    def _habit_on(self, name: Any, axis: Axis) -> tuple[float, float]:
-        errors, last_digits = [], []
-        for record in self._rounded.values():
-            asked, used = (record.asked or {}).get(name), entries(record.params).get(name)
-            if isinstance(used, int | float) and asked is not None and not isinstance(axis, ChoiceAxis):
-                place = 10.0 ** min(Number.of(used).trimmed().last_place, 0)
-                errors.append(axis.encode(asked)[0] - axis.encode(used)[0])
-                last_digits.append(max(_shift(axis, used, used + place), _shift(axis, used, used - place)))
-        if len(errors) < FEWEST:
-            return 0.0, 0.0
-        one_sided = len(errors) >= FEWEST_ONE_SIDED and min(errors) * max(errors) > 0
-        bias = max(errors, key=abs) / 2 if one_sided else 0.0
-        scatter = 2 * float(np.quantile(np.abs(np.array(errors) - bias), 0.75))
-        return bias, min(max(scatter, STEP_SHARE * min(last_digits)), FARTHEST)
+    @cached_property
+    def _habits(self) -> Array | None:
+        """For each axis, how far above the used value the asked one tends to lie, and how far from that a proposal
+        must be to come out as another setting. It is ``None`` if no axis has a habit.
+        """
+        if not any(record.asked for record in self._recent.values()):
+            return None
+        results = [(record, entries(record.params)) for _, record in sorted(self._recent.items())]
+        habits = [_habit(axis, _rounded_by_habit(name, axis, results)) for name, axis in self._space.axis_of.items()]
+        return np.array([habit or (0.0, 0.0) for habit in habits]).T if any(habits) else None
 
     def leads_to_a_repeat(self, geometry: Geometry, point: Array) -> bool:
-        if not self.in_force:
-            return False
         if self._habits is None:
-            self._habits = np.array([self._habit_on(*item) for item in self._space.axis_of.items()]).T
+            return False
         archive, (bias, reach) = self._archive, self._habits
         near = (np.abs(geometry.canonical(point[None]) - bias - archive.points) <= reach + 1e-12).all(axis=1)
         return bool((near & (archive.states != CANCELLED)).any())
