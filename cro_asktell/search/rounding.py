@@ -4,7 +4,9 @@ A lab that is asked for 61.3 degrees and sets 60 would also set 60 for 59.2. Wit
 a point would still send it to one setting again and again.
 """
 
-from collections.abc import Collection, Mapping
+import math
+from collections.abc import Callable, Collection, Mapping
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -26,7 +28,7 @@ MOST_FORMATTED_DIGITS = 12
 # A habit shows in at least this many of the last results.
 FEWEST, MEMORY = 2, 30
 # It holds while most of this many latest settings bear it out. So a few edits make none, and it ends soon after the
-# lab stops rounding, but not when a value happens to need no rounding.
+# lab stops rounding.
 LATEST = 7
 # If the latest errors are all this many times smaller than those before, the lab has begun to work more finely.
 FINER = 4
@@ -76,20 +78,32 @@ def _rounded_by_habit(
 ) -> list[tuple[float, float]]:
     """The asked and the used values of a parameter, oldest first; or none, unless it has mostly been rounded of late.
 
-    A result that was told as it was asked speaks against a habit, except at an end of the range, which is round.
+    A result that was told as it was asked speaks against a habit, unless its value needed no rounding.
     """
     if isinstance(axis, ChoiceAxis):
         return []
-    pairs, votes, ends = [], [], [axis.decode(bound) for bound in (axis.lower, axis.upper) if abs(bound) < FAR]
-    for record, params in results:
-        if not isinstance(used := params.get(name), int | float):
-            continue
-        if record.asked and name in record.asked:
-            pairs.append((record.asked[name], used))
-            votes.append(True)
-        elif record.state == "complete" and record.origin != ADDED and used not in ends:
-            votes.append(False)
-    return pairs if len(pairs) >= FEWEST and 2 * sum(latest := votes[-LATEST:]) > len(latest) else []
+    settings = [
+        ((record.asked or {}).get(name), used)
+        for record, params in results
+        if isinstance(used := params.get(name), int | float)
+        and (name in (record.asked or ()) or (record.state == "complete" and record.origin != ADDED))
+    ]
+    if len(pairs := [(asked, used) for asked, used in settings if asked is not None]) < FEWEST:
+        return []
+    is_round = _roundness(axis, [used for _, used in pairs])
+    latest = [asked is not None for asked, used in settings if asked is not None or not is_round(used)][-LATEST:]
+    return pairs if 2 * sum(latest) > len(latest) else []
+
+
+def _roundness(axis: Axis, rounded: list[float]) -> Callable[[float], bool]:
+    """A test for the values that a lab which has set these would leave alone: an end of the range, one of these, or a
+    multiple of their common step. A step that every value of the axis has would excuse them all, and does not count.
+    """
+    known = {*rounded, *(axis.decode(bound) for bound in (axis.lower, axis.upper) if abs(bound) < FAR)}
+    exact = [Fraction(str(value)) for value in rounded]
+    step = Fraction(math.gcd(*(each.numerator for each in exact)), math.lcm(*(each.denominator for each in exact)))
+    is_coarse = float(step) > (axis.step if isinstance(axis, GridAxis) else 0)
+    return lambda value: value in known or (is_coarse and Fraction(str(value)) % step == 0)
 
 
 def _habit(axis: Axis, pairs: list[tuple[float, float]]) -> tuple[float, float] | None:

@@ -104,7 +104,7 @@ def avoids(settings, offset, dimension=None, asked=(41, 18, 72, 33, 87, 59, 8, 6
     dimension = dimension or cro.Float(0, 100)
     optimizer = cro.Optimizer({"x": dimension}, seed=0)
     for value, setting in zip(asked, settings, strict=False):
-        optimizer.enqueue({"x": value if isinstance(dimension, cro.Int) or not value else value + math.pi / 100})
+        optimizer.enqueue({"x": value if isinstance(dimension, cro.Int) else value + math.pi / 100})
         trial = optimizer.ask()
         optimizer.tell(trial, 1.0, params={"x": setting(trial.params["x"])})
     verdicts = set()
@@ -138,8 +138,9 @@ def test_a_lab_that_begins_to_work_more_finely_is_followed():
     assert avoids(settings, 0.003) and not avoids(settings, 0.5)
 
 
-def test_the_end_of_a_range_needs_no_rounding_and_says_nothing():
-    assert avoids([fives] * 2 + [exact] * 4, 1, asked=(41, 18, 0, 0, 0, 0))
+@pytest.mark.parametrize(("value", "is_habit"), [(99, True), (70, True), (71, False)])
+def test_a_value_that_needs_no_rounding_says_nothing_against_a_habit(value, is_habit):
+    assert avoids([fives] * 2 + [exact] * 4, 1, cro.Int(0, 99), asked=(41, 14, *[value] * 4)) == is_habit
 
 
 def test_a_format_with_many_digits_is_a_rounding_too():
