@@ -8,7 +8,8 @@ The search itself is that of ``cro_asktell``. The modules translate, from the to
 - ``_proposer`` asks the optimizer for candidates, and ``_metrics`` picks the scores of the ``_outcome`` it is told.
 - ``_earlier`` restates the studies of ``learn_from``, and ``_export`` turns a fitted search into a study.
 - ``_evaluation`` cross-validates the batches and builds ``cv_results_``.
-- ``_space`` turns ``param_distributions`` into the optimizer's space, and ``_axes`` each entry into a dimension.
+- ``_space`` turns ``param_distributions`` into the optimizer's space, and ``_entries`` each entry into one of the
+  ``_axes``. ``_defaults`` finds the first candidate on them, and ``_values`` compares what estimators are given.
 """
 
 try:

@@ -16,11 +16,11 @@ from typing import Any, BinaryIO
 import numpy as np
 from filelock import FileLock, Timeout
 
-from ._axes import is_number, label
 from ._evaluation import Candidate, Fit
 from ._fingerprint import fingerprint
 from ._outcome import Outcome
 from ._space import Point
+from ._values import is_number, label
 
 FORMAT, VERSION = "cro-sklearn checkpoint", 1
 _OPENING = json.dumps({"format": FORMAT}).removesuffix("}").encode()

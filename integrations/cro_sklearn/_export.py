@@ -12,10 +12,11 @@ from sklearn.exceptions import NotFittedError
 
 from cro_asktell import Choice, Float, Int, Levels, Normal, Objective, Optimizer, Trial
 
-from ._axes import ABSENT, OPEN_TAIL, Dimension, has_order, holds, identity, is_copy, is_geometric, is_number, sort_key
+from ._axes import OPEN_TAIL, Dimension, holds
 from ._checkpoint import Checkpoint
 from ._evaluation import SPLITS_RUN, Candidate
 from ._metrics import UNNAMED, listed_metrics
+from ._values import ABSENT, has_order, identity, is_copy, is_geometric, is_number, sort_key
 
 FAILURE = "a fit or its scoring failed"
 

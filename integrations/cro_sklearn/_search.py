@@ -18,6 +18,7 @@ from sklearn.utils import check_random_state
 
 from ._batches import BatchSizer, Progress
 from ._checkpoint import Checkpoint, path_of_clone
+from ._defaults import real_parameters
 from ._earlier import SharedStudies
 from ._evaluation import BatchedSearchCV, Evaluator
 from ._fingerprint import fingerprint
@@ -195,7 +196,8 @@ class CROSearchCV(BatchedSearchCV):
     def _space_and_seed(self, random_state: Any, n_iter: int) -> tuple[SearchSpace, int]:
         rng = check_random_state(random_state)
         seed = int(rng.randint(SEEDS))
-        return SearchSpace(self.param_distributions, n_iter, rng, self.estimator.get_params()), seed
+        own, real = self.estimator.get_params(), real_parameters(self.estimator)
+        return SearchSpace(self.param_distributions, n_iter, rng, own, real), seed
 
     def _proposer_and_batches(
         self, space: SearchSpace, seed: int, target: TargetMetrics

@@ -1,7 +1,7 @@
 """The whole of ``param_distributions``, with its conditions and its list of dicts, as a space of the optimizer."""
 
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -9,7 +9,10 @@ import numpy as np
 
 from cro_asktell import Float, Int
 
-from ._axes import ABSENT, Axis, Dimension, ListAxis, find_own_step, make_axis
+from ._axes import Axis, Dimension, ListAxis
+from ._defaults import find_own_step, nearest_end
+from ._entries import make_axis
+from ._values import ABSENT
 
 # The keys of the active axes, each with its position. Two points are equal if they are the same candidate.
 Point: TypeAlias = frozenset[tuple[str, Any]]
@@ -28,8 +31,14 @@ class SearchSpace:
     """
 
     def __init__(
-        self, param_distributions: Any, n_iter: int, rng: np.random.RandomState, own: Mapping[str, Any]
+        self,
+        param_distributions: Any,
+        n_iter: int,
+        rng: np.random.RandomState,
+        own: Mapping[str, Any],
+        real: Collection[str] = (),
     ) -> None:
+        """``real`` are the estimator's ``real_parameters``."""
         branches = _branches(param_distributions)
         self.coordinates: dict[str, Dimension] = {}
         self.positions: dict[str, Dimension] = {}
@@ -50,7 +59,9 @@ class SearchSpace:
             prefix, when = (f"[{index}] ", {BRANCH: [index]}) if branched else ("", {})
             # Sorted, so that a seed gives the same search however the dict was written.
             axes = {
-                name: _named_axis(name, branch[name], n_iter, rng, own.get(name, ABSENT), lenient)
+                name: _named_axis(
+                    name, branch[name], n_iter, rng, own.get(name, ABSENT), lenient=lenient, is_real=name in real
+                )
                 for name in sorted(branch)
             }
             for name, axis in axes.items():
@@ -62,7 +73,9 @@ class SearchSpace:
                 self._names[prefix + name] = name
             chosen = {BRANCH: index} if branched else {}
             self._dicts.append((chosen, {name: prefix + name for name in axes}))
-            ends = {prefix + name: axis.nearest_end(own.get(name)) for name, axis in axes.items()}
+            ends = {
+                prefix + name: nearest_end(axis, own.get(name), is_real=name in real) for name, axis in axes.items()
+            }
             start, match = self._own_point(ends, chosen)
             moved = {name: own[name] for name in axes if prefix + name in start and ends[prefix + name] is not None}
             if (match, bool(moved) and not match) > best_match:
@@ -149,10 +162,10 @@ def _branches(given: Any) -> list[dict[str, Any]]:
     return branches
 
 
-def _named_axis(name: str, given: Any, n_iter: int, rng: np.random.RandomState, own: Any, lenient: bool) -> Axis:
+def _named_axis(name: str, given: Any, n_iter: int, rng: np.random.RandomState, own: Any, **options: bool) -> Axis:
     """As ``make_axis``, with the parameter's name in any error."""
     try:
-        return make_axis(given, n_iter, rng, own, lenient=lenient)
+        return make_axis(given, n_iter, rng, own, **options)
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         raise kind(f"param_distributions[{name!r}]: {error}") from error

@@ -185,4 +185,4 @@ def test_a_log_normal_is_kept_unless_a_candidate_has_a_default_that_it_cannot_ho
     guess = cro.Normal(0.1, 10, log=True)
     assert to_optimizer(search({"x": guess}, n_iter=3)).space == {"x": guess}
     study = to_optimizer(search([{"x": guess, "a": [1]}, {"a": [1]}], n_iter=4))
-    assert study.trials[0].params["x"] == study.space["x"].low == 0
+    assert min(trial.params["x"] for trial in study.trials) == study.space["x"].low == 0

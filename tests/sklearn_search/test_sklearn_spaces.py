@@ -1,17 +1,21 @@
 """Every form of param_distributions."""
 
+import contextlib
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import ParameterGrid, RandomizedSearchCV
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.tree import DecisionTreeRegressor
 from sklearn_toys import ONE_FOLD, Toy, X, Y, search, tried
 
 import cro_asktell as cro
 from cro_sklearn import CROSearchCV
-from cro_sklearn._axes import make_axis
+from cro_sklearn._defaults import real_parameters
+from cro_sklearn._entries import make_axis
 from cro_sklearn._space import SearchSpace
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -307,7 +311,6 @@ def test_the_first_candidate_is_the_estimators_own(given, own):
         (stats.loguniform(1, 9), "scale"),
         (cro.Int(1, 9, step=2), 4),
         (range(5, 50), None),
-        (cro.Normal(0.1, 10, log=True), 0.0),
         (cro.Normal(0.1, 10, log=True, high=5), -1),
     ],
 )
@@ -332,12 +335,55 @@ def test_an_own_value_with_no_nearest_end_is_left_to_the_search(given, own):
         (cro.Levels([10, 30, 100]), 2, 10),
         (cro.Normal(5, 1, low=3), 0.0, 3),
         (cro.Normal(0.1, 10, log=True, low=1e-3), 0.0, 1e-3),
+        (cro.Normal(0.1, 10, log=True), 0.0, 8.124e-5),
+        (cro.Normal(0.1, 10, log=True), float("inf"), 123.1),
+        (cro.Normal(0.1, 10, log=True, high=5), 7.0, 5),
+        (cro.Normal(5, 1, high=8), 9.0, 8),
+        (stats.loguniform(1e-4, 10), 50.0, 10),
+        (stats.norm(5, 0.1), 9.0, 5.309),
+        (stats.lognorm(1, loc=2), 0.0, 2.0086),
+        (stats.binom(4, 0.5), 9, 4),
+        (stats.randint(5, 50), 0, 5),
+        (range(50, 4, -5), 51, 50),
+        ([1e-3, 0.1, 1e-2], 0.0, 1e-3),
+        (Sampler(lambda rng: rng.randint(3, 6)), 0, 3),
+        (Sampler(lambda rng: rng.uniform(100, 101)), 200.0, 101),
+        (cro.Float(1e-3, 1, log=True), 2.0, 1),
+        (cro.Int(2, 64, log=True), 0, 2),
+        (cro.Levels([10, 30, 100], log=True), 200, 100),
     ],
 )
 def test_an_own_value_outside_a_range_starts_at_the_nearest_end(given, own, end):
     with pytest.warns(UserWarning, match=f"own a={own}, so .* not the score of the estimator as you gave it"):
         first = first_candidate({"a": given, "x": stats.uniform()}, a=own, x=0.123)
     assert first == {"a": pytest.approx(end, rel=1e-3), "x": 0.123}
+
+
+@pytest.mark.parametrize(("given", "own"), [(stats.loguniform(1, 1000), 1), (stats.loguniform(0.01, 10), 10)])
+def test_a_whole_number_at_the_end_of_a_range_of_reals_is_kept(given, own):
+    assert first_candidate({"a": given, "x": stats.uniform()}, a=own, x=0.123) == {"a": own, "x": 0.123}
+
+
+@pytest.mark.parametrize(
+    ("estimator", "name", "given", "start"),
+    [
+        (Ridge(1.0), "alpha", range(10, 1000), 10),
+        (Ridge(1), "alpha", stats.loguniform(1e-5, 0.1), 0.1),
+        (Ridge(1), "alpha", stats.loguniform(1e-5, 1), 1),
+        (make_pipeline(Ridge(0.5)), "ridge__alpha", [1000, 10, 100, 30, 300], 10),
+        (DecisionTreeRegressor(), "ccp_alpha", stats.loguniform(1e-4, 10), 1e-4),
+    ],
+)
+def test_a_real_parameter_is_neither_a_count_nor_a_fraction(estimator, name, given, start):
+    data = np.random.default_rng(0).normal(size=(12, 2))
+    with contextlib.nullcontext() if estimator.get_params()[name] == start else pytest.warns(match="nearest end"):
+        found = CROSearchCV(estimator, {name: given}, n_iter=2, cv=2, random_state=0).fit(data, data[:, 0])
+    assert found.cv_results_["params"][0] == {name: pytest.approx(start, rel=1e-3)}
+
+
+def test_parameters_with_two_meanings_are_not_real():
+    real = real_parameters(DecisionTreeRegressor())
+    assert "ccp_alpha" in real and real.isdisjoint({"min_samples_leaf", "max_features", "max_depth"})
 
 
 def test_a_dict_that_holds_the_own_value_is_preferred_to_a_nearest_end():
