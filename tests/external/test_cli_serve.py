@@ -66,9 +66,9 @@ def test_it_asks_what_the_commands_ask(tmp_path):
     for number in range(12):
         printed.append(succeed("ask", copy).stdout)
         succeed("tell", copy, number, value := json.loads(printed[-1])["params"]["x"] ** 2)
-        requests += [call("ask"), call("tell", id=number, value=value)]
+        requests += [call("ask"), call("tell", id=number, value=value), call("status")]
     answers = succeed("serve", study, stdin=b"".join(map(line_of, requests))).stdout.splitlines(keepends=True)
-    assert answers[::2] == printed and trials(study) == trials(copy)
+    assert answers[::3] == printed and trials(study) == trials(copy)
     assert json.loads(answers[1]) == {"id": 0, "state": "complete", "remaining": 11}
 
 

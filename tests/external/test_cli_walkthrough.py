@@ -47,6 +47,6 @@ def test_the_lab_loop_runs_as_written(tmp_path):
 def test_the_manual_s_space_file(tmp_path):
     (space := tmp_path / "space.toml").write_text("".join(blocks("command-line.md", "toml")))
     assert (
-        "3 parameters and 1 rule, to maximize yield"
+        "33 parameters and 1 rule, to maximize yield"
         in succeed("init", tmp_path / "study.json", "--space", space).stderr
     )
