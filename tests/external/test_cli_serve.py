@@ -125,6 +125,8 @@ def test_enqueue_and_budget(tmp_path):
     assert queued == {"id": 0, "params": [0.5, 0.25]} and beyond["params"][1] == 1
     assert "past the budget of 1" in beyond["warnings"][0]
     assert raised == {"remaining": 3} and cro.Optimizer.load(study).cost_budget == 9
+    serve(study, call("tell", id=0, value=1, params={"x1": 0.75}))
+    assert trials(study)[0].params.tolist() == [0.5, 0.75]
 
 
 def test_parameters_that_are_not_named_were_run_as_asked(tmp_path):

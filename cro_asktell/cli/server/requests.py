@@ -147,9 +147,9 @@ def settings(key: str, given: Any, space: Space) -> dict[Any, Any]:
     if not isinstance(given := _unboxed(given), dict):
         example = json.dumps(next(iter(labels(space).values())), ensure_ascii=False)
         raise TypeError(Message(f"{key} must look like {{{example}: ...}}, got ", checks.describe(given)))
-    values = {}
+    names, values = {label: name for name, label in labels(space).items()}, {}
     for label, value in given.items():
-        name = label if space.named and label in space.axis_of else parameter_named(key, label, space)
+        name = names[label] if label in names else parameter_named(key, label, space)
         axis = space.axis_of[name]
         # A choice may itself be a list of one, null, or the text NA.
         forms = value, _unboxed(value)
