@@ -9,7 +9,7 @@ import shutil
 import sys
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from ..common.errors import CheckpointError
 from ..common.messages import Message, Term
@@ -25,11 +25,12 @@ encode = json.JSONEncoder(allow_nan=False).encode
 encode_sorted = json.JSONEncoder(sort_keys=True).encode
 
 
-class EncodedList(NamedTuple):
+class EncodedList(list[str]):
     """Stands for a list in a document that is only to be written: each item by ``encode``, and by ``encode_sorted``."""
 
-    texts: list[str]
-    sorted_texts: list[str]
+    def __init__(self, texts: list[str], sorted_texts: list[str]) -> None:
+        super().__init__(texts)
+        self.sorted_texts = sorted_texts
 
 
 def real_path(path: str | os.PathLike[str]) -> str:
@@ -122,10 +123,9 @@ def _layout(document: dict[str, Any]) -> str:
     """One line for each trial, so that the file can be read, searched and compared."""
 
     def section(value: Any) -> str:
-        if not isinstance(value, list | EncodedList):
-            return encode(value)
-        texts = value.texts if isinstance(value, EncodedList) else list(map(encode, value))
-        return "[\n  " + ",\n  ".join(texts) + "\n]" if texts else "[]"
+        if isinstance(value, list) and value:
+            return "[\n  " + ",\n  ".join(value if isinstance(value, EncodedList) else map(encode, value)) + "\n]"
+        return encode(value)
 
     return "{\n" + ",\n".join(f'"{key}": {section(value)}' for key, value in document.items()) + "\n}\n"
 

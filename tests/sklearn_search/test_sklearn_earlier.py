@@ -181,6 +181,7 @@ def test_a_race_teaches_about_any_metric_that_it_measured():
     assert raced.refit == "near"
 
 
+@pytest.mark.filterwarnings("ignore:the space does not reach")
 def test_a_log_normal_is_kept_unless_a_candidate_has_a_default_that_it_cannot_hold():
     guess = cro.Normal(0.1, 10, log=True)
     assert to_optimizer(search({"x": guess}, n_iter=3)).space == {"x": guess}
