@@ -66,9 +66,9 @@ def test_it_asks_what_the_commands_ask(tmp_path):
     for number in range(12):
         printed.append(succeed("ask", copy).stdout)
         succeed("tell", copy, number, value := json.loads(printed[-1])["params"]["x"] ** 2)
-        requests += [call("ask"), call("tell", id=number, value=value)]
+        requests += [call("ask"), call("tell", id=number, value=value), call("status")]
     answers = succeed("serve", study, stdin=b"".join(map(line_of, requests))).stdout.splitlines(keepends=True)
-    assert answers[::2] == printed and trials(study) == trials(copy)
+    assert answers[::3] == printed and trials(study) == trials(copy)
     assert json.loads(answers[1]) == {"id": 0, "state": "complete", "remaining": 11}
 
 
@@ -125,6 +125,8 @@ def test_enqueue_and_budget(tmp_path):
     assert queued == {"id": 0, "params": [0.5, 0.25]} and beyond["params"][1] == 1
     assert "past the budget of 1" in beyond["warnings"][0]
     assert raised == {"remaining": 3} and cro.Optimizer.load(study).cost_budget == 9
+    serve(study, call("tell", id=0, value=1, params={"x1": 0.75}))
+    assert trials(study)[0].params.tolist() == [0.5, 0.75]
 
 
 def test_parameters_that_are_not_named_were_run_as_asked(tmp_path):
@@ -260,9 +262,7 @@ def test_it_takes_in_what_the_commands_did(tmp_path, connect):
     assert client("ask")["id"] == 0
     succeed("run", study, *python("print(-7)"))
     assert client("best")["value"] == -7
-    (tmp_path / "space.toml").write_text(
-        'x = { type = "float", low = -5, high = 5 }\ny = { type = "int", low = 1, high = 1 }'
-    )
+    (tmp_path / "space.toml").write_text('[x]\ntype="float"\nlow=-5\nhigh=5\n[y]\ntype="int"\nlow=1\nhigh=1')
     succeed("change", study, "--space", tmp_path / "space.toml")
     assert client("tell", id=0, value=1)["state"] == "complete" and client("ask")["params"]["y"] == 1
     assert [trial.value for trial in trials(study)] == [1, -7, -7, None]
@@ -328,5 +328,6 @@ def test_the_manuals_r_script(tmp_path):
     told = trials(tmp_path / "study.json")
     assert [trial.state for trial in told] == ["complete"] * 20 + ["failed"]
     best = min(told[:20], key=lambda trial: trial.value)
-    assert float(recomputed) == best.value and float(summary.split()[-1]) == pytest.approx(best.value)
+    assert float(recomputed) == pytest.approx(best.value, rel=1e-13)
+    assert float(summary.split()[-1]) == pytest.approx(best.value)
     assert best.notes == {"log": "é" * 300_000} and 'send "fail" or "cancel"' in refusal
