@@ -15,7 +15,7 @@ from ._effects import draw_effects, heights
 from ._parameters import Labels, draw_parameters, grid
 from ._results import draw_curves, draw_front, draw_progress, draw_reactor
 from ._study import Snapshot
-from ._style import sized, whole
+from ._style import finished, sized
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
@@ -32,7 +32,7 @@ def progress(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) 
     study = Snapshot(optimizer)
     figure = sized(figure, 7, 4)
     draw_progress(study, figure)
-    return whole(figure)
+    return finished(figure)
 
 
 def parameters(
@@ -53,7 +53,7 @@ def parameters(
     labels = Labels(study.space, shown, width := max(5, 3 * columns))
     figure = sized(figure, width, 0.5 + 2.6 * rows + labels.inches)
     draw_parameters(study, shown, labels, figure)
-    return whole(figure)
+    return finished(figure)
 
 
 def effects(
@@ -78,7 +78,7 @@ def effects(
     validation = model.cross_validate()
     figure = sized(figure, 12, 0.4 + sum(heights(len(influences), labels)))
     draw_effects(study, slices, influences, validation, labels, figure)
-    return whole(figure)
+    return finished(figure)
 
 
 def front(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
@@ -88,7 +88,7 @@ def front(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> 
         raise ValueError("a front needs at least two objectives; this study has one")
     figure = sized(figure, max(6.5, 2.8 * panels), max(4.8, 2.5 * panels))
     draw_front(study, figure)
-    return whole(figure)
+    return finished(figure)
 
 
 def curves(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
@@ -98,7 +98,7 @@ def curves(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) ->
         raise ValueError("curves need a study with steps; this one has none")
     figure = sized(figure, 7, 4.5)
     draw_curves(study, figure)
-    return whole(figure)
+    return finished(figure)
 
 
 def reactor(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
@@ -106,7 +106,7 @@ def reactor(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -
     study = Snapshot(optimizer)
     figure = sized(figure, 12, 3.6)
     draw_reactor(study, figure)
-    return whole(figure)
+    return finished(figure)
 
 
 def overview(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
@@ -123,4 +123,4 @@ def overview(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) 
         second(study, extra[0])
     draw_parameters(study, shown, labels, middle)
     draw_reactor(study, bottom)
-    return whole(figure)
+    return finished(figure)

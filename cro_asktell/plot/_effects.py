@@ -12,7 +12,8 @@ from ..space.axes import ChoiceAxis
 from ..space.space import entries
 from ._parameters import Labels, grid, panels_for, places_of, remark_on_omitted, set_up_parameter_axis
 from ._study import Snapshot
-from ._style import BLUE, GREY, RED, STAR, label_of, legend, tidy
+from ._style import BLUE, GREY, RED, STAR, legend, tidy
+from ._text import label_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,7 +13,8 @@ from ..space import Array, Space
 from ..space.axes import ChoiceAxis, GridAxis
 from ..space.space import entries
 from ._study import Snapshot, draw_trials, scale_values
-from ._style import GREY, LARGEST, LINE, MOST_LINES, escaped, label_of, legend, text_of, whole_ticks
+from ._style import GREY, LARGEST, legend, log_ticks, whole_ticks
+from ._text import LINE, MOST_LINES, escaped, label_of, letters_in, text_of, width_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +23,7 @@ _MOST_TICKS = 24
 _LONGEST_TICK = 20
 _LONGEST_IN_KEY = 300
 # Of the key's small type.
-_LETTERS_PER_INCH, _INCHES_PER_LINE = 15, 0.135
+_LETTERS_PER_INCH, _INCHES_PER_LINE = 13, 0.14
 _MOST_LEVELS_LABELLED = 6
 _PANELS_IN_A_ROW = 4
 
@@ -40,17 +41,20 @@ class Labels:
     def __init__(self, space: Space, shown: Sequence[Any], inches: float) -> None:
         """Prepares the labels of the parameters that are ``shown``, for a picture that is ``inches`` wide."""
         self._space = space
-        long = [text for name in shown if len(text := self._title(name)) > LINE * MOST_LINES]
+        long = [text for name in shown if width_of(text := self._title(name)) > LINE * MOST_LINES]
         for axis in (space.axis_of[name] for name in shown):
             if isinstance(axis, ChoiceAxis):
-                long += [text for tick in _ticks(axis) if len(text := text_of(axis.values[tick])) > _LONGEST_TICK]
+                long += [text for tick in _ticks(axis) if width_of(text := text_of(axis.values[tick])) > _LONGEST_TICK]
         self._numbers = {text: number for number, text in enumerate(dict.fromkeys(long), 1)}
         width = int(inches * _LETTERS_PER_INCH)
         self._key = [
             line
             for text, number in self._numbers.items()
             for line in textwrap.wrap(
-                f"[{number}] {text[:_LONGEST_IN_KEY]}", width, subsequent_indent="    ", break_on_hyphens=False
+                f"[{number}] {text[:_LONGEST_IN_KEY]}",
+                letters_in(width, text),
+                subsequent_indent="    ",
+                break_on_hyphens=False,
             )
         ]
         # What the key and the upright labels add to the picture's height.
@@ -60,24 +64,26 @@ class Labels:
         return text_of(name if self._space.named else f"x{name}")
 
     def _cut(self, text: str, room: int) -> str:
-        return f"[{self._numbers[text]}] {text[: room - 6]}…" if text in self._numbers else text
+        return f"[{self._numbers[text]}] {text[: letters_in(room - 6, text)]}…" if text in self._numbers else text
 
     def title(self, name: Any) -> str:
-        return escaped("\n".join(textwrap.wrap(self._cut(self._title(name), LINE), LINE)))
+        text = self._cut(self._title(name), LINE)
+        return escaped("\n".join(textwrap.wrap(text, letters_in(LINE, text))))
 
-    def label_choices(self, axis: ChoiceAxis, axes: Axes) -> None:
+    def label_choices(self, axis: ChoiceAxis, along: Any) -> None:
         ticks = _ticks(axis)
         texts = [self._cut(text_of(axis.values[tick]), _LONGEST_TICK) for tick in ticks]
         style: dict[str, Any] = {}
-        if len(texts) * max(map(len, texts)) > LINE:
+        if along.axis_name == "x" and len(texts) * max(map(width_of, texts)) > LINE:
             # Slanted lines are closer together than upright ones.
             style = {"rotation": 90} if len(texts) > 6 else {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+        if style or len(texts) > 8:
             style["fontsize"] = 7 if len(texts) > 14 else 8
-        axes.set_xticks(ticks, list(map(escaped, texts)), **style)
+        along.set_ticks(ticks, list(map(escaped, texts)), **style)
 
     def draw_key(self, figure: Any, remarks: Sequence[str] = ()) -> None:
         if lines := [*remarks, *self._key]:
-            figure.supxlabel(escaped("\n".join(lines)), x=0.01, ha="left", fontsize=7.5, color=GREY)
+            figure.supxlabel(escaped("\n".join(lines)), x=0.01, ha="left", fontsize=8, color="#555555")
 
 
 def places_of(space: Space, name: Any, points: Sequence[Any]) -> Array:
@@ -90,44 +96,34 @@ def places_of(space: Space, name: Any, points: Sequence[Any]) -> Array:
     return np.where(np.abs(places) > LARGEST, math.nan, places)
 
 
-def set_up_parameter_axis(space: Space, name: Any, places: Array, labels: Labels, axes: Axes) -> None:
-    """Gives a panel's x axis the label, scale, ticks and range of the parameter ``name``."""
+def set_up_parameter_axis(space: Space, name: Any, places: Array, labels: Labels, axes: Axes, side: str = "x") -> None:
+    """Gives one side of a panel the label, scale, ticks and range of the parameter ``name``."""
     axis, dimension = space.axis_of[name], space.dimensions[space.names.index(name)]
-    axes.set_xlabel(labels.title(name))
+    along = getattr(axes, f"{side}axis")
+    along.set_label_text(labels.title(name))
     if isinstance(axis, ChoiceAxis):
-        labels.label_choices(axis, axes)
-        axes.set_xlim(-0.5, len(axis.values) - 0.5)
+        labels.label_choices(axis, along)
+        getattr(axes, f"set_{side}lim")(-0.5, len(axis.values) - 0.5)
         return
     levels = sorted(getattr(dimension, "values", ()))
     bounds = levels[:: max(len(levels) - 1, 1)] or [getattr(dimension, end, None) for end in ("low", "high")]
     if getattr(dimension, "log", False) and not (places <= 0).any():
-        axes.set_xscale("log")
-        low, high = bounds[0] or axis.decode(0.0), bounds[-1] or axis.decode(1.0)  # a Normal's ends may be open
-        _label_short_log_range(axes.xaxis, high / low)
+        getattr(axes, f"set_{side}scale")("log")
+        log_ticks(along, bounds[0] or axis.decode(0.0), bounds[-1] or axis.decode(1.0))  # a Normal's ends may be open
     elif isinstance(axis, GridAxis) and axis.whole:
-        whole_ticks(axes.xaxis)
+        whole_ticks(along)
     if 0 < len(levels) <= _MOST_LEVELS_LABELLED and _are_spread([axis.encode(level)[0] for level in levels]):
-        axes.set_xticks(levels, [f"{level:g}" for level in levels])
-        axes.set_xticks([], minor=True)
+        along.set_ticks(levels, [f"{level:g}" for level in levels])
+        along.set_ticks([], minor=True)
     # The whole range is in view, so that it shows when the best lies at a bound.
     for bound in bounds:
         if bound is not None and abs(bound) <= LARGEST:
-            axes.update_datalim([(bound, 1)], updatey=False)
-    axes.autoscale(axis="x")
+            axes.update_datalim([(bound, bound)], updatex=side == "x", updatey=side == "y")
+    axes.autoscale(axis="x" if side == "x" else "y")
 
 
 def _are_spread(coordinates: list[float]) -> bool:
     return bool(np.diff(coordinates).min(initial=1) > 0.12)
-
-
-def _label_short_log_range(axis: Any, ratio: float) -> None:
-    """Within a decade or so, the default labels every minor tick as a power of ten, and they collide."""
-    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
-
-    if ratio < 50:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if ratio > 6 else MaxNLocator(4))
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter(NullFormatter())
 
 
 def grid(panels: int) -> tuple[int, int]:

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 # The reference point lies this share of the feasible results' range beyond the worst of them.
 _MARGIN = 0.1
 _MOST_VOLUMES = 100
+# The shares of a panel's width and height that one digit of an id needs.
+_ID_ROOM = np.array([0.027, 0.05])
 # By state, from the back to the front: the colour, and the mark at the curve's end.
 _LOOKS = {"stopped": (GREY, "s"), "failed": (RED, "x"), "complete": (BLUE, "o"), "pending": (GREEN, ">")}
 
@@ -78,24 +80,49 @@ def draw_front(study: Snapshot, figure: Any) -> None:
             axes.remove()
             continue
         across, up = study.by(names[column]), study.by(others[row])
-        places = np.where(across.drawable, across.values, math.nan)
-        scale_values(up, axes)
-        scale_values(across, axes, "x")
-        draw_trials(up, axes, places)
-        if (heights := up.values[up.drawable & across.unmeasured]).size:
-            edge = np.full(len(heights), 0.975 if across.sign > 0 else 0.025)
-            axes.plot(edge, heights, "_", color=GREEN, label="not measured", transform=axes.get_yaxis_transform())
-        front = [trial_id for trial_id in study.front if across.drawable[trial_id] and up.drawable[trial_id]]
-        if front:
-            axes.scatter(places[front], up.values[front], s=34, color=ORANGE, zorder=2.5, label="front")
-        for side, line in ((across, axes.axvline), (up, axes.axhline)):
-            for level, style in ((side.objective.low, "--"), (side.objective.high, "--"), (side.objective.target, ":")):
-                if level is not None:
-                    line(level, color=GREY, linestyle=style, linewidth=1, label="bound" if style == "--" else "target")
+        draw_trade_off(across, up, axes)
         form = "{}\n({})" if len(others) > 1 else "{} ({})"
         axes.set_xlabel(across.title(form) if row == len(others) - 1 else "")
         axes.set_ylabel(up.title(form) if column == 0 else "")
     legend(figure, [axes for (row, column), axes in np.ndenumerate(table) if column <= row])
+
+
+def draw_trade_off(across: Snapshot, up: Snapshot, axes: Axes) -> None:
+    """Draws one objective against another, with the front and its trials' ids."""
+    places = np.where(across.drawable, across.values, math.nan)
+    scale_values(up, axes)
+    scale_values(across, axes, "x")
+    draw_trials(up, axes, places)
+    if (heights := up.values[up.drawable & across.unmeasured]).size:
+        edge = np.full(len(heights), 0.975 if across.sign > 0 else 0.025)
+        axes.plot(edge, heights, "_", color=GREEN, label="not measured", transform=axes.get_yaxis_transform())
+    front = [trial_id for trial_id in up.front if across.drawable[trial_id] and up.drawable[trial_id]]
+    if front:
+        axes.scatter(places[front], up.values[front], s=34, color=ORANGE, zorder=2.5, label="front")
+    for side, line in ((across, axes.axvline), (up, axes.axhline)):
+        for level, style in ((side.objective.low, "--"), (side.objective.high, "--"), (side.objective.target, ":")):
+            if level is not None:
+                line(level, color=GREY, linestyle=style, linewidth=1, label="bound" if style == "--" else "target")
+    axes.set(xlabel=across.title(), ylabel=up.title())
+    _write_ids(axes, {trial_id: (places[trial_id], up.values[trial_id]) for trial_id in front}, across, up)
+
+
+def _write_ids(axes: Axes, points: dict[int, tuple[float, float]], across: Snapshot, up: Snapshot) -> None:
+    """Writes ids on the better side of their points, where no trial lies. Those that would collide are left out."""
+    axes.autoscale_view()
+    to_shares, written = axes.transScale + axes.transLimits, np.empty((0, 2))
+    room = _ID_ROOM * [max(2, len(str(max(points, default=0)))), 1]
+    best = up.recommended and up.recommended.id
+    for trial_id in sorted(points, key=lambda each: each != best):
+        place = to_shares.transform(points[trial_id])
+        if not (np.abs(written - place) < room).all(axis=1).any():
+            written = np.vstack([written, place])
+            sides: dict[str, Any] = {
+                "ha": "right" if across.sign > 0 else "left",
+                "va": "top" if up.sign > 0 else "bottom",
+            }
+            shift = -4 * across.sign, -3 * up.sign
+            axes.annotate(str(trial_id), points[trial_id], shift, textcoords="offset points", fontsize=8, **sides)
 
 
 def _points(trial: Trial) -> Array:

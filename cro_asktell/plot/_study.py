@@ -13,7 +13,8 @@ from ..analysis.feasibility import is_infeasible
 from ..common import checks
 from ..study.optimizer import Optimizer
 from ..study.view import StudyView
-from ._style import BLUE, GREEN, GREY, LARGEST, RED, STAR, label_of, tidy
+from ._style import BLUE, GREEN, GREY, LARGEST, RED, STAR, log_ticks, tidy
+from ._text import label_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -102,6 +103,7 @@ def scale_values(study: Snapshot, axes: Axes, along: str = "y", values: Any = No
                 set_scale("log")
             else:
                 set_scale("symlog", linthresh=10.0 ** math.floor(math.log10(lowest)))
+            log_ticks(getattr(axes, f"{along}axis"), lowest, highest, from_zero=values.min() == 0)
     getattr(axes, f"set_{along}margin")(0.08)
 
 
