@@ -6,6 +6,7 @@ The names below and ``cro_asktell.plot`` are the public interface. Every other m
 from . import moved as _moved  # noqa: F401
 from . import plot as plot
 from .algorithms import ACRO, HPCRO, MCRO, OCRO, RCCRO, AdaptiveCollision, Catalytic
+from .analysis.importances import importances
 from .common.errors import CheckpointError, SpaceExhausted
 from .driver import Result, maximize, minimize, optimize
 from .record import Objective, Trial
@@ -35,6 +36,7 @@ __all__ = [
     "Result",
     "SpaceExhausted",
     "Trial",
+    "importances",
     "maximize",
     "minimize",
     "open_study",

@@ -1,10 +1,9 @@
-"""Each parameter's effect according to the study's surrogate model, and how far that model can be believed.
+"""Each parameter's effect according to the study's surrogate model.
 
 Effects are individual conditional expectation (ICE) curves: the prediction for a trial as one of its parameters is
-varied. The model is judged by grouped k-fold cross-validation.
+varied.
 """
 
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -16,74 +15,34 @@ from ..space.axes import ChoiceAxis, GridAxis
 from ..space.space import entries
 from ..study.optimizer import Optimizer
 from ..study.view import StudyView
+from .model import ResultModel
 
-# With fewer distinct points, noise alone often looks predictable.
-FEWEST_CHECKED = 10
-# The share of the unseen results' variance that a model must explain to be of some use, and to be good.
-_ROUGH, _GOOD = 0.3, 0.7
-# A model that misses a few huge results may still put the rest in order. This is Spearman's correlation for that.
-_IN_ORDER = 0.7
-_FOLDS, _MOST_HELD_OUT = 8, 200
 _MOST_STARTS, _SETTINGS, _MOST_CHOICES = 6, 21, 100
 
 
 class Slice(NamedTuple):
-    """An ICE curve: the predicted mean and standard deviation for one trial as one of its parameters is varied.
+    """An ICE curve: the likely result for one trial as one of its parameters is varied, and its band.
 
-    The mean is NaN where the rules allow no such point.
+    The three arrays are those of ``ResultModel.band``. They are NaN where the rules allow no such point.
     """
 
     points: list[Any]
     mean: Array
-    deviation: Array
-
-
-class CrossValidation(NamedTuple):
-    """Held-out results, with the mean and the standard deviation that were predicted without them."""
-
-    measured: Array
-    mean: Array
-    deviation: Array
-
-    @property
-    def explained(self) -> float:
-        """R², the share of the results' variance that the predictions explain."""
-        size = np.abs(self.measured - self.measured.mean()).max()  # squares of huge results would overflow
-        with np.errstate(over="ignore"):
-            return float(1 - np.mean(((self.mean - self.measured) / size) ** 2) / np.var(self.measured / size))
-
-    @property
-    def covered(self) -> float:
-        """The share of the results that lie within two standard deviations of their prediction."""
-        return float(np.mean(np.abs(self.mean - self.measured) <= 2 * self.deviation))
-
-    @property
-    def grade(self) -> str:
-        """``"good"`` or ``"rough"`` by R²; else ``"order"`` if the rank correlation is high; else ``"bad"``."""
-        from scipy.stats import rankdata
-
-        if self.explained >= _ROUGH:
-            return "good" if self.explained >= _GOOD else "rough"
-        in_order = (
-            np.ptp(self.mean) > 0 and np.corrcoef(rankdata([self.measured, self.mean], axis=1))[0, 1] >= _IN_ORDER
-        )
-        return "order" if in_order else "bad"
+    low: Array
+    high: Array
 
 
 class SurrogateEffects:
-    """Slices and cross-validates the model behind ``Optimizer.predict``, for one objective."""
+    """Slices the model behind ``Optimizer.predict``, for one objective."""
 
     def __init__(self, optimizer: Optimizer, objective: str, trials: Sequence[Trial], best: Trial | None) -> None:
         """``trials`` are those with a finite result for ``objective``. Slices start from ``best`` and from them."""
-        self._optimizer, self._name, self._trials = optimizer, objective, trials
+        self._model = ResultModel(optimizer, objective)
         self._space = space = StudyView(optimizer).space
         # The best comes first, and the others are spread over the study.
-        spread = self._trials[:: -(-len(self._trials) // (10 * _MOST_STARTS)) or 1]
+        spread = trials[:: -(-len(trials) // (10 * _MOST_STARTS)) or 1]
         spread = [spread[index] for index in np.random.default_rng(0).permutation(len(spread))]
         self._starts = {trial.id: space.encode(trial.params)[0] for trial in [best, *spread] if trial is not None}
-
-    def _predict(self, optimizer: Optimizer, params: Params) -> tuple[float, float]:
-        return optimizer.predict(params)[self._name]
 
     def _settings(self, column: int) -> Array:
         """The coordinates at which a parameter is sliced. An unbounded range goes as far as the trials do."""
@@ -113,57 +72,7 @@ class SurrogateEffects:
         return {number: self._slice(name, list(points)) for number, *points in zip(ids, *table, strict=True)}
 
     def _slice(self, name: Any, points: list[Params]) -> Slice:
-        allowed = (name in entries(point) and not self._space.rules.broken_by(point) for point in points)
-        predicted = [
-            self._predict(self._optimizer, point) if keep else (np.nan, np.nan)
-            for point, keep in zip(points, allowed, strict=True)
-        ]
-        return Slice(list(map(entries, points)), *np.array(predicted).T)
-
-    def _own(self, trial: Trial) -> Params:
-        """A trial's parameters, without those that the space no longer has."""
-        params = trial.params
-        return {name: params[name] for name in self._space.names if name in params} if self._space.named else params
-
-    def _inside(self, trial: Trial) -> Params:
-        """A trial's parameters as the model sees them: clipped, and with the centre for one that is missing."""
-        space, params = self._space, self._own(trial)
-        return (
-            space.decode(space.geometry.fill(space.encode(params)[0]))
-            if space.why_outside(params, off_grid=True)
-            else params
-        )
-
-    def cross_validate(self) -> CrossValidation | None:
-        """Predicts results from a model that has not seen them. ``None`` if too few points or results differ.
-
-        Replicates are held out together, or they would predict each other.
-        """
-        space, groups = self._space, dict[bytes, list[Trial]]()
-        for trial in self._trials:
-            if not space.is_far_outside(trial.params):
-                groups.setdefault(space.encode(trial.params)[0].tobytes(), []).append(trial)
-        distinct = list(groups.values())
-        if len(distinct) < FEWEST_CHECKED:
-            return None
-        order = np.random.default_rng(0).permutation(len(distinct))
-        rows = []
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # of points outside the space, as when they were first told
-            for fold in range(_FOLDS):
-                hidden, whole = set(order[fold:_MOST_HELD_OUT:_FOLDS].tolist()), self._optimizer
-                blind = Optimizer(
-                    whole.space, seed=0, objectives=whole.objectives, noisy=whole.noisy, rules=whole.rules
-                )
-                for trial in (each for place, group in enumerate(distinct) if place not in hidden for each in group):
-                    blind.add(self._own(trial), trial.values)
-                for trial in (each for place in sorted(hidden) for each in distinct[place]):
-                    rows.append(((trial.values or {})[self._name], *self._predict(blind, self._inside(trial))))
-        check = CrossValidation(*np.array(rows).T)
-        return check if np.ptp(check.measured) > 0 else None
-
-
-def influence(slices: dict[int, Slice]) -> float:
-    """How far the prediction moves over the parameter's range, on average over the starting points."""
-    spans = [np.nanmax(each.mean) - np.nanmin(each.mean) for each in slices.values() if not np.isnan(each.mean).all()]
-    return float(np.mean(spans)) if spans else 0.0
+        space = self._space
+        allowed = [name in entries(point) and not space.rules.broken_by(point) for point in points]
+        band = self._model.band(self._model.coordinates(points))
+        return Slice(list(map(entries, points)), *np.where(allowed, band, np.nan))

@@ -9,7 +9,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ..analysis.effects import SurrogateEffects, influence
+from ..analysis.effects import SurrogateEffects
+from ..analysis.importances import shares
+from ..analysis.model_check import check_model
 from ..study.optimizer import Optimizer
 from ._effects import draw_effects, heights
 from ._parameters import Labels, draw_parameters, grid
@@ -71,11 +73,11 @@ def effects(
     if len(drawable := [trial for trial in study.trials if study.drawable[trial.id]]) < 2:
         raise ValueError(f"effects need at least two results{'' if study.goals.plain else f' for {study.name!r}'}")
     model = SurrogateEffects(optimizer, study.name, drawable, study.recommended)
-    slices = {name: model.slices(name) for name in (study.space.names if names is None else study.chosen(names))}
-    ranked = sorted(((name, influence(each)) for name, each in slices.items()), key=lambda item: -item[1])
+    ranked = [each for each in shares(optimizer, study.name).items() if names is None or each[0] in study.chosen(names)]
     influences = dict(ranked[:_MOST_EFFECTS] if names is None else ranked)
+    slices = {name: model.slices(name) for name in influences}
     labels = Labels(study.space, list(influences), 12)
-    validation = model.cross_validate()
+    validation = check_model(optimizer, study.name)
     figure = sized(figure, 12, 0.4 + sum(heights(len(influences), labels)))
     draw_effects(study, slices, influences, validation, labels, figure)
     return whole(figure)

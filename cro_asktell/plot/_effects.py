@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..analysis.effects import FEWEST_CHECKED, CrossValidation, Slice
+from ..analysis.effects import Slice
+from ..analysis.model_check import FEWEST_CHECKED, CrossValidation
 from ..space.axes import ChoiceAxis
 from ..space.space import entries
 from ._parameters import Labels, grid, panels_for, places_of, remark_on_omitted, set_up_parameter_axis
@@ -55,7 +56,7 @@ def draw_effects(
     bars.set_yticks(range(len(shown)), list(map(labels.title, shown)), fontsize="small")
     bars.invert_yaxis()
     bars.set_title("Which parameters matter", fontsize="medium")
-    bars.set_xlabel(f"modelled change in {label_of(study.name)}\nover the parameter's range")
+    bars.set_xlabel(f"share of the modelled change in {label_of(study.name)}")
     tidy(bars)
     _draw_validation(study, validation, colour, held_out)
     panels = panels_for(study, len(shown), bottom)
@@ -93,7 +94,7 @@ def _draw_slices(study: Snapshot, name: Any, slices: dict[int, Slice], labels: L
     set_up_parameter_axis(space, name, tried, labels, axes)
     is_choice = isinstance(space.axis_of[name], ChoiceAxis)
     for position, (trial_id, each) in enumerate(slices.items()):
-        places, reach = places_of(space, name, each.points), 2 * each.deviation
+        places = places_of(space, name, each.points)
         if position:
             style: dict[str, Any] = {"marker": "_", "linestyle": "none"} if is_choice else {"linewidth": 0.7}
             axes.plot(places, each.mean, color=GREY, alpha=0.45, label="from other trials", **style)
@@ -101,10 +102,10 @@ def _draw_slices(study: Snapshot, name: Any, slices: dict[int, Slice], labels: L
         is_best = best is not None and trial_id == best.id
         label = f"from the {study.star_label} trial" if is_best else f"from trial {trial_id}"
         if is_choice:
-            axes.vlines(places, each.mean - reach, each.mean + reach, colour, alpha=0.25, linewidth=6, label=_BAND)
+            axes.vlines(places, each.low, each.high, colour, alpha=0.25, linewidth=6, label=_BAND)
             axes.plot(places, each.mean, "o", color=colour, markersize=5, zorder=2.5, label=label)
         else:
-            band = each.mean - reach, each.mean + reach
+            band = each.low, each.high
             axes.fill_between(places, *band, color=colour, alpha=0.18, linewidth=0, label=_BAND)
             marker = "o" if space.axis_of[name].size <= len(places) else ""
             axes.plot(places, each.mean, color=colour, marker=marker, markersize=3, zorder=2.5, label=label)

@@ -20,7 +20,7 @@ from ..record import ADDED, ENQUEUED, Allowance, Budget, EarlierStudy, Goals, Le
 from ..record.curve import Curve
 from ..space import Array, Params, Space, same
 from ..space.space import entries
-from ..surrogates import COMPLETE, Archive, Transfer, acquisition_values, predict, recommend_row, single_blas_thread
+from ..surrogates import Archive, Predictor, Transfer, acquisition_values, predictor, recommend_row, single_blas_thread
 from . import cost_planning
 from .candidate_filter import CandidateFilter
 from .early_stopping import EarlyStopping
@@ -395,12 +395,15 @@ class Engine:
                 self._model(trial_id, record)
         self._update_forecasts()
 
-    def predict(self, params: Params) -> dict[str, tuple[float, float]]:
+    def predictor(self) -> Predictor | None:
         self._prepare_archive()
-        if not len(self.archive.rows(COMPLETE)):
+        return predictor(self.archive, self.settings.noisy)
+
+    def predict(self, params: Params) -> dict[str, tuple[float, float]]:
+        if (model := self.predictor()) is None:
             raise ValueError("there is no result in this space to predict from yet; tell one first")
         point = self.space.geometry.fill(self.space.encode(params)[0])
-        means, deviations = (rows[0].tolist() for rows in predict(self.archive, point[None], self.settings.noisy))
+        means, deviations = (rows[0].tolist() for rows in model.predict(point[None]))
         return dict(zip(self.settings.goals.names, zip(means, deviations, strict=True), strict=True))
 
     def recommend(self) -> int | None:

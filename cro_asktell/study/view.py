@@ -6,6 +6,7 @@ from typing import Any
 from ..common import checks
 from ..record import EarlierStudy, FormerResult, Goals, Origin, Record
 from ..space import Space
+from ..surrogates import Predictor as Predictor
 from .optimizer import Optimizer, working_copy
 
 
@@ -35,6 +36,11 @@ class StudyView:
         with (copy := working_copy(self._optimizer)).lock:
             return list(zip(copy.engine.settings.earlier, copy.engine.trusts(), strict=True))
 
+    def model(self) -> Predictor | None:
+        """The model behind ``Optimizer.predict``, for many points at once. ``None`` before the first result."""
+        with (copy := working_copy(self._optimizer)).lock:
+            return copy.engine.predictor()
+
     def origin(self, trial_id: int) -> Origin:
         """Who chose the trial's point. A sheet's row that matched no trial counts as added."""
         return self._record(trial_id).origin
@@ -50,3 +56,11 @@ class StudyView:
     def dropped_results(self, trial_id: int) -> Mapping[str, float]:
         """The trial's results for objectives that the study no longer has."""
         return self._record(trial_id).dropped or {}
+
+
+def optimizer_of(study: Any) -> Optimizer:
+    """For the calls that take an optimizer or a ``Result``, which lives in a room above this one."""
+    if not isinstance(optimizer := getattr(study, "optimizer", study), Optimizer):
+        hint = "; load a file with Optimizer.load, or convert with to_optimizer() in cro_optuna and cro_sklearn"
+        raise TypeError(f"expected an Optimizer or a Result, got {checks.describe(study)}{hint}")
+    return optimizer

@@ -25,7 +25,7 @@ from .global_surrogate import GlobalSurrogate
 from .learning_curves import FIRST_CURVES, CurveForecast, EndedTrial, StoppingRule, at_rungs, has_blown_up, rungs
 from .local_surrogate import LocalSurrogate, Metric
 from .pareto_surrogate import ParetoSurrogate, pareto_front
-from .queries import acquisition_values, predict, recommend_row
+from .queries import Predictor, acquisition_values, predictor, recommend_row
 from .racing import Race, RunningMeans
 from .threads import single_blas_thread
 from .training_set import MOST_NOISY_POINTS, MOST_POINTS, Hyperparameters, TrainingSet
@@ -49,6 +49,7 @@ __all__ = [
     "LocalSurrogate",
     "Metric",
     "ParetoSurrogate",
+    "Predictor",
     "Prior",
     "Race",
     "Rows",
@@ -61,7 +62,7 @@ __all__ = [
     "cost_term",
     "has_blown_up",
     "pareto_front",
-    "predict",
+    "predictor",
     "recommend_row",
     "rungs",
     "single_blas_thread",

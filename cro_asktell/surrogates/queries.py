@@ -4,10 +4,14 @@ Each fits its own models from the archive alone, so asking never changes the tri
 recommendations rest on this study's results only, and not on the earlier studies that guide its search.
 """
 
+import math
+from collections.abc import Sequence
+from typing import cast
+
 import numpy as np
 
 from ..record.pareto import most_balanced, non_dominated
-from ..space import Array
+from ..space import Array, Mask
 from .archive import COMPLETE, Archive, Rows
 from .gaussian_process import GaussianProcess
 from .global_surrogate import GlobalSurrogate
@@ -20,6 +24,8 @@ from .warping import WarpedObjective
 CAUTION = 1.0
 # One tuning takes only a few steps, and these models have no earlier one to start from. So they are tuned this often.
 ROUNDS = 3
+# Up to this many results, cross-validation tunes each fold anew. With more, the few that are hidden hardly sway it.
+MOST_RETUNED = 60
 
 
 def _best_row(archive: Archive) -> int:
@@ -28,38 +34,116 @@ def _best_row(archive: Archive) -> int:
     return int(rows[np.lexsort((archive.losses[rows], archive.violations[rows]))[0]])
 
 
-def _fit_thoroughly(training: TrainingSet, names: list[str]) -> list[tuple[WarpedObjective, GaussianProcess]]:
-    hyperparameters = Hyperparameters()
-    for index in range(ROUNDS):  # the rising count of results makes each round tune again
+def _fit_thoroughly(
+    training: TrainingSet, names: list[str], hyperparameters: Hyperparameters, rounds: int = ROUNDS
+) -> list[tuple[WarpedObjective, GaussianProcess]]:
+    for index in range(rounds):  # the rising count of results makes each round tune again
         objectives = fit_objectives(training, names, training.rows[:0], hyperparameters, index * len(training.rows))
     return list(zip(objectives, training.objective_models, strict=True))
 
 
-def predict(archive: Archive, points: Array, noisy: bool) -> tuple[Array, Array]:
-    """The likely results and their standard deviations without noise, as measured, each of shape (points, objectives).
+def _excerpt(archive: Archive, rows: Rows) -> Archive:
+    """A copy of some complete rows, which later results leave as it is."""
+    points, constraints = archive.points[rows], archive.constraints(rows)
+    excerpt = Archive(archive.geometry, archive.goals, points.__getitem__)
+    for place, row in enumerate(rows.tolist()):
+        loss, measured, limits = archive.losses[row], archive.measured[row].tolist(), tuple(constraints[place])
+        excerpt.put(place, points[place], "complete", loss, measured, limits, archive.violations[row])
+        if row in archive.forecast_stds:
+            excerpt.put_forecast(place, loss, measured[0], archive.forecast_stds[row])
+    return excerpt
 
-    Where the model is warped, they are the median and half the width of the central 68%. It needs at least one result.
+
+class Predictor:
+    """The model behind ``Optimizer.predict``: a Gaussian process for each objective, in the user's own units.
+
+    Its methods take m rows of coordinates, and return arrays of shape (m, objectives). An objective that no trial has
+    measured gives NaN. A predictor does not change when the study does.
+
+    Attributes:
+        rows: The ids of the trials that it fits. Of a large study they are a part, dense around the best.
+        points, measured: Their coordinates and results. A stopped trial, which ``stopped`` marks, has its forecast.
     """
-    with single_blas_thread():
-        if "predictor" not in archive.derived:
-            training = TrainingSet(archive, archive.points[_best_row(archive)], 2 * MOST_NOISY_POINTS, noisy=noisy)
-            archive.derived["predictor"] = training, _fit_thoroughly(training, archive.goals.names)
-        training, models = archive.derived["predictor"]
-        predictions = [_predict_measured(output, process, training.features(points)) for output, process in models]
-    means, stds = np.array(predictions).transpose(1, 2, 0)
-    return means, stds
+
+    def __init__(self, archive: Archive, noisy: bool, tuned: Hyperparameters | None = None) -> None:
+        """The archive needs at least one result. With ``tuned``, the kernels are not tuned again."""
+        training = TrainingSet(archive, archive.points[_best_row(archive)], 2 * MOST_NOISY_POINTS, noisy=noisy)
+        self._training, self._hyperparameters = training, tuned or Hyperparameters()
+        with single_blas_thread():
+            self._models = _fit_thoroughly(training, archive.goals.names, self._hyperparameters, 1 if tuned else ROUNDS)
+        self._archive = _excerpt(archive, training.rows)
+        self.rows, self.stopped = training.rows, training.stopped
+        self.points, self.measured = self._archive.points, self._archive.measured
+
+    def without(self, hidden: Mask) -> "Predictor":
+        """The model of the other ``rows``, for cross-validation."""
+        tuned = self._hyperparameters if len(self.rows) > MOST_RETUNED else None
+        return Predictor(_excerpt(self._archive, np.flatnonzero(~hidden)), self._training.noisy, tuned)
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        """The likely results and their standard deviations without noise.
+
+        Where the model is warped, they are the median and half the width of the central 68%.
+        """
+        low, middle, high = self.quantiles(points, (-1, 0, 1))
+        return middle, high / 2 - low / 2
+
+    def quantiles(self, points: Array, sigmas: Sequence[float], *, with_noise: bool = False) -> Array:
+        """The results that lie these many standard deviations above the likely ones, along a new first axis.
+
+        They are taken where the model is Gaussian, so a warped model's two sides differ in length.
+        """
+        features, steps = self._training.features(points), np.array(sigmas, dtype=float)[:, None]
+        with single_blas_thread():
+            return np.stack([_quantiles(*model, features, steps, with_noise) for model in self._models], axis=-1)
+
+    def likely(self, points: Array, column: int) -> Array:
+        """One objective's likely results, of shape (m,). It is much faster than ``predict``."""
+        objective, process = self._models[column]
+        with single_blas_thread():
+            return objective.as_measured(process.predict_mean(self._training.features(points)))
+
+    def noise(self, points: Array) -> Array:
+        """The standard deviation of a measurement at these points. Roughness that the model misses counts too."""
+        features, columns = self._training.features(points), []
+        for objective, process in self._models:
+            mean, std = process.predict_mean(features), math.sqrt(process.variance * process.kernel.noise)
+            columns.append(np.abs(objective.as_measured(mean + std) / 2 - objective.as_measured(mean - std) / 2))
+        return np.stack(columns, axis=-1)
+
+    def may_be_feasible(self, points: Array, sigmas: float) -> Mask:
+        """Which points meet every bound and constraint if each comes out this many standard deviations too well."""
+        possible = np.ones(len(points), dtype=bool)
+        with single_blas_thread():
+            for constraint in self._training.constraint_models:
+                mean, std = constraint.predict(self._training.features(points))
+                possible &= mean - sigmas * std <= 0
+        return possible
 
 
-def _predict_measured(objective: WarpedObjective, process: GaussianProcess, points: Array) -> tuple[Array, Array]:
+def _quantiles(
+    objective: WarpedObjective, process: GaussianProcess, points: Array, sigmas: Array, with_noise: bool
+) -> Array:
     if not len(targets := objective.targets[~np.isnan(objective.targets)]):
-        return np.full(len(points), np.nan), np.full(len(points), np.nan)
-    mean, std = process.predict(points)
-    low, middle, high = (objective.as_measured(mean + side * std) for side in (-1, 0, 1))
+        return np.full((len(sigmas), len(points)), np.nan)
+    mean, share = process.predict_unscaled(points)
     if np.ptp(targets):
-        return middle, np.abs(high / 2 - low / 2)
+        std = np.sqrt(process.variance * (share + with_noise * process.kernel.noise))
+        first, second = objective.as_measured(mean - sigmas * std), objective.as_measured(mean + sigmas * std)
+        # A maximized result falls as its target rises.
+        return np.where(sigmas < 0, np.minimum(first, second), np.maximum(first, second))
     # Equal results do not show how much the objective varies, so their size stands in for that.
+    middle = objective.as_measured(mean)
     size = np.abs(middle) if np.abs(middle).max() > 0 else 1.0
-    return middle, size * np.sqrt(np.minimum(process.predict_unscaled(points)[1], 1))
+    with np.errstate(over="ignore"):
+        return np.asarray(middle + sigmas * size * np.sqrt(np.minimum(share, 1)))
+
+
+def predictor(archive: Archive, noisy: bool) -> Predictor | None:
+    """The model of the results so far, which is kept until one changes. ``None`` if there is no result."""
+    if "predictor" not in archive.derived:
+        archive.derived["predictor"] = Predictor(archive, noisy) if len(archive.rows(COMPLETE)) else None
+    return cast(Predictor | None, archive.derived["predictor"])
 
 
 def acquisition_values(archive: Archive, points: Array, noisy: bool) -> Array:
@@ -104,7 +188,7 @@ def _most_balanced_row(archive: Archive, best: int) -> int:
     training = TrainingSet(archive, archive.points[best], MOST_NOISY_POINTS, noisy=True)
     if not training.feasible.any():
         return best
-    models = _fit_thoroughly(training, list(archive.goals.sought))
+    models = _fit_thoroughly(training, list(archive.goals.sought), Hyperparameters())
     safe = training.safely_feasible(CAUTION)
     predictions = [(objective, *process.predict(training.points[safe])) for objective, process in models]
     losses = np.array([objective.as_losses(mean, CAUTION * std) for objective, mean, std in predictions]).T
