@@ -9,6 +9,7 @@ from .algorithms import ACRO, HPCRO, MCRO, OCRO, RCCRO, AdaptiveCollision, Catal
 from .analysis.importances import importances
 from .common.errors import CheckpointError, SpaceExhausted
 from .driver import Result, maximize, minimize, optimize
+from .plot._report import write_report
 from .record import Objective, Trial
 from .sheets.api import tell_table, to_frame
 from .space import Choice, Float, Int, Levels, Normal
@@ -43,4 +44,5 @@ __all__ = [
     "optimize",
     "tell_table",
     "to_frame",
+    "write_report",
 ]

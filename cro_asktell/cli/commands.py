@@ -7,7 +7,7 @@ import click
 
 from .. import __version__
 from .asking import ask, enqueue, pending
-from .drawing import plot
+from .drawing import plot, summary
 from .messages import Commands
 from .running import run
 from .setting_up import budget, change, init
@@ -33,6 +33,7 @@ COMMANDS = [
     front,
     export,
     plot,
+    summary,
 ]
 
 

@@ -1,10 +1,11 @@
-"""The commands that write pictures of a study."""
+"""The commands that write pictures of a study, and its report."""
 
 import os
 
 import click
 
 from .. import plot as pictures
+from ..plot._report import write_report
 from .messages import say
 from .options import (
     reading,
@@ -36,4 +37,13 @@ def plot(study: str, path: str, kind: str, objective: str | None) -> None:
         raise ValueError(f"{path} is the study itself; give the picture another name")
     os.environ["MPLBACKEND"] = "agg"  # a file needs no display
     getattr(pictures, kind)(optimizer, **({} if objective is None else {"objective": objective})).savefig(path, dpi=120)
+    say(f"Wrote {path}.")
+
+
+@click.command()
+@study_argument
+@click.option("-o", "--output", "path", required=True, metavar="FILE", help="The page to write, such as report.html.")
+def summary(study: str, path: str) -> None:
+    """Write a report to send to others: one HTML page with the answer, the pictures and every trial."""
+    write_report(reading(study), path)
     say(f"Wrote {path}.")

@@ -13,8 +13,10 @@ from typing import Any, get_args
 import click
 
 from ..analysis.feasibility import is_infeasible
+from ..analysis.wording import trust_in_words
 from ..driver.progress import cost_in_words, time_in_words
-from ..record import VALUE, MeasuredCost, Objective, State, Trial, in_words
+from ..record import VALUE, MeasuredCost, State, Trial, in_words
+from ..record.objectives import aim_of
 from ..sheets.columns import labels
 from ..sheets.export import SheetStyle, write_sheet
 from ..sheets.formats.cells import bare_text, plain
@@ -27,13 +29,6 @@ from .messages import say
 from .options import sheet_options
 
 _ENDINGS = {".csv": "csv", ".xlsx": "xlsx", ".json": "json", ".jsonl": "json"}
-# The words for the trust in an earlier study, each with the least trust that it stands for.
-_TRUST_IN_WORDS = (
-    (0.85, "trusted, since it agrees with the results so far"),
-    (0.3, "partly trusted, since the results so far neither bear it out nor rule it out"),
-    (0.1, "little trusted, since it fits the results so far poorly"),
-    (0.0, "not trusted, since it does not predict what this study seeks"),
-)
 
 
 def emit(content: bytes) -> None:
@@ -146,31 +141,10 @@ def listing_options(*forms: str) -> Callable[[Callable[..., None]], Callable[...
     return decorate
 
 
-def aim_of(name: str, objective: Objective) -> str:
-    """One objective in words, such as ``maximize yield (at least 50)``."""
-    aim = (
-        f"{objective.direction or 'measure'} {name}"
-        if objective.target is None
-        else f"bring {name} to {objective.target:g}"
-    )
-    bounds = [
-        f"{word} {bound:g}"
-        for word, bound in (("at least", objective.low), ("at most", objective.high))
-        if bound is not None
-    ]
-    return f"{aim} ({' and '.join(bounds)})" if bounds else aim
-
-
 def aims(optimizer: Optimizer) -> str | None:
     """The objectives in words, unless there is just the one unnamed result."""
     goals = StudyView(optimizer).goals
     return None if goals.plain else ", ".join(aim_of(*item) for item in goals.objectives.items())
-
-
-def _trust_in_words(trust: float, results: int) -> str:
-    if results < 2:  # trust goes by the order of the results
-        return "taken on trust until there are results to check it by" if trust else "of no use in ranking this space"
-    return next(words for least, words in _TRUST_IN_WORDS if trust >= least)
 
 
 def _runs_status(optimizer: Optimizer, runs: Sequence[LiveRun]) -> dict[str, Any]:
@@ -205,7 +179,7 @@ def status_of(optimizer: Optimizer, runs: Sequence[LiveRun]) -> dict[str, Any]:
             "label": study.label,
             "results": study.total,
             "trust": round(trust, 3),
-            "verdict": _trust_in_words(trust, states["complete"]),
+            "verdict": trust_in_words(trust, states["complete"]),
         }
         for study, trust in StudyView(optimizer).earlier_studies()
     ]

@@ -33,7 +33,7 @@ from .options import (
     study_argument,
     table_options,
 )
-from .output import aim_of, aims
+from .output import aims
 
 _TABLE_OPTIONS = "--column, --sheet, --decimal and --encoding"
 _pool_option = click.option("--pool", metavar="FILE", help="A sheet of the only points that may be proposed.")
@@ -63,7 +63,8 @@ def _is_study_file(path: str) -> bool:
 
 
 def _read_earlier_sheet(path: str, new: Optimizer, meanings: dict[str, str], hints: dict[str, Any]) -> Labelled:
-    from ..sheets.earlier import read_earlier
+    from ..record.objectives import aim_of
+from ..sheets.earlier import read_earlier
     from ..sheets.matching.headers import NoResultColumn
     from ..sheets.matching.results import Meanings
     from ..sheets.matching.table import Source

@@ -19,6 +19,7 @@ from ..common.errors import CheckpointError
 from ..common.messages import Message, prefixed
 from ..record import ENQUEUED, VALUE, Goals, ObjectivesLike, Trial
 from ..space import Params, SpaceLike, entries, same
+from ..study.notebook import result_table
 from ..study.optimizer import Optimizer, PathLike, Predicate, working_copy
 from ..study.view import StudyView
 from .evaluation import NEEDS_STEPS, Evaluation, SteppedEvaluation
@@ -52,6 +53,9 @@ class Result:
     def __repr__(self) -> str:
         reason = "" if self.reason is None else f", reason={self.reason!r}"
         return f"Result(params={self.params!r}, value={self.value!r}{reason}, optimizer={self.optimizer!r})"
+
+    def _repr_html_(self) -> str:
+        return result_table(StudyView(self.optimizer).goals, self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -14,7 +14,7 @@ from ..analysis.importances import shares
 from ..analysis.model_check import check_model
 from ..study.optimizer import Optimizer
 from ._effects import draw_effects, heights
-from ._parameters import Labels, draw_parameters, grid
+from ._parameters import Labels, draw_parameters, grid, remark_on_omitted
 from ._results import draw_curves, draw_front, draw_progress, draw_reactor
 from ._study import Snapshot
 from ._style import finished, sized
@@ -46,15 +46,15 @@ def parameters(
 ) -> Figure:
     """The value against each parameter, on that parameter's own scale.
 
-    ``names`` picks the parameters (positions, for a list space). By default they are the first 24. ``objective``
-    picks the result; by default it is the first that is sought.
+    ``names`` picks the parameters (positions, for a list space). By default they are all, or of more than 24 those
+    that matter most. ``objective`` picks the result; by default it is the first that is sought.
     """
     study = Snapshot(optimizer).by(objective)
     shown = study.chosen(names)
     rows, columns = grid(len(shown))
     labels = Labels(study.space, shown, width := max(5, 3 * columns))
     figure = sized(figure, width, 0.5 + 2.6 * rows + labels.inches)
-    draw_parameters(study, shown, labels, figure)
+    draw_parameters(study, shown, labels, figure, remark_on_omitted(study, shown))
     return finished(figure)
 
 
@@ -112,17 +112,16 @@ def reactor(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -
 
 
 def overview(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
-    """The progress, the front or the curves, the parameters and the reactor on one page."""
+    """The progress, the front or the curves, and the parameters on one page."""
     study = Snapshot(optimizer)
     shown = study.chosen(None)
     pairs, labels = len(study.compared) - 1, Labels(study.space, shown, 12)
     second = draw_front if pairs else draw_curves if study.steps else None
-    heights = [3.6, *[max(4.0, 2.5 * pairs)] * bool(second), 0.4 + 2.6 * grid(len(shown))[0] + labels.inches, 3.6]
+    heights = [3.6, *[max(4.0, 2.5 * pairs)] * bool(second), 0.4 + 2.6 * grid(len(shown))[0] + labels.inches]
     figure = sized(figure, 12, sum(heights))
-    top, *extra, middle, bottom = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).flat
+    top, *extra, bottom = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).flat
     draw_progress(study, top)
     if second is not None:
         second(study, extra[0])
-    draw_parameters(study, shown, labels, middle)
-    draw_reactor(study, bottom)
+    draw_parameters(study, shown, labels, bottom, remark_on_omitted(study, shown))
     return finished(figure)

@@ -59,37 +59,33 @@ def draw_effects(
     bars.set_title("Which parameters matter", fontsize="medium")
     bars.set_xlabel(f"share of the modelled change in {label_of(study.name)}")
     tidy(bars)
-    _draw_validation(study, validation, colour, held_out)
+    draw_validation(study, validation, colour, held_out)
     panels = panels_for(study, len(shown), bottom)
     for name, axes in zip(shown, panels, strict=True):
-        _draw_slices(study, name, slices[name], labels, colour, axes)
+        draw_slices(study, name, slices[name], labels, colour, axes)
     moved = ["The other parameters stay as in that trial, except as far as the rules make them move."]
     labels.draw_key(bottom, [*(moved if study.has_rules else ()), *remark_on_omitted(study, shown)])
     legend(bottom, panels)
 
 
-def _draw_validation(study: Snapshot, validation: CrossValidation | None, colour: str, axes: Axes) -> None:
+def draw_validation(study: Snapshot, validation: CrossValidation | None, colour: str, axes: Axes) -> None:
     axes.set(xlabel=f"measured {label_of(study.name)}", ylabel="predicted without that result")
     tidy(axes)
     if validation is None:
         axes.text(0.5, 0.5, "too few results", ha="center", color=GREY, transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])
         return
-    axes.vlines(
-        validation.measured,
-        validation.mean - 2 * validation.deviation,
-        validation.mean + 2 * validation.deviation,
-        colour,
-        alpha=0.2,
-    )
-    axes.scatter(validation.measured, validation.mean, s=16, color=colour, label="held out")
+    # Like the bands of the effects, the bars end where the measured results do.
     ends = [validation.measured.min(), validation.measured.max()]
+    low, high = (np.clip(validation.mean + side * validation.deviation, *ends) for side in (-2, 2))
+    axes.vlines(validation.measured, low, high, colour, alpha=0.2)
+    axes.scatter(validation.measured, validation.mean, s=16, color=colour, label="held out")
     axes.plot(ends, ends, color="black", linewidth=0.8)
     explained = f"R² = {validation.explained:z.2f}" if validation.explained > -10 else "R² below -10"
     axes.set_title(f"Unseen results: {explained}, {validation.covered:.0%} within their bars", fontsize="medium")
 
 
-def _draw_slices(study: Snapshot, name: Any, slices: dict[int, Slice], labels: Labels, colour: str, axes: Axes) -> None:
+def draw_slices(study: Snapshot, name: Any, slices: dict[int, Slice], labels: Labels, colour: str, axes: Axes) -> None:
     space, best = study.space, study.recommended
     tried = places_of(space, name, [entries(trial.params) for trial in study.trials if study.drawable[trial.id]])
     set_up_parameter_axis(space, name, tried, labels, axes)

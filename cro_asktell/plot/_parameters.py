@@ -28,8 +28,8 @@ _MOST_LEVELS_LABELLED = 6
 _PANELS_IN_A_ROW = 4
 
 
-def _ticks(axis: ChoiceAxis) -> range:
-    return range(0, len(axis.values), math.ceil(len(axis.values) / _MOST_TICKS))
+def _ticks(values: Sequence[Any]) -> range:
+    return range(0, len(values), math.ceil(len(values) / _MOST_TICKS))
 
 
 class Labels:
@@ -44,7 +44,9 @@ class Labels:
         long = [text for name in shown if width_of(text := self._title(name)) > LINE * MOST_LINES]
         for axis in (space.axis_of[name] for name in shown):
             if isinstance(axis, ChoiceAxis):
-                long += [text for tick in _ticks(axis) if width_of(text := text_of(axis.values[tick])) > _LONGEST_TICK]
+                long += [
+                    text for tick in _ticks(axis.values) if width_of(text := text_of(axis.values[tick])) > _LONGEST_TICK
+                ]
         self._numbers = {text: number for number, text in enumerate(dict.fromkeys(long), 1)}
         width = int(inches * _LETTERS_PER_INCH)
         self._key = [
@@ -70,9 +72,9 @@ class Labels:
         text = self._cut(self._title(name), LINE)
         return escaped("\n".join(textwrap.wrap(text, letters_in(LINE, text))))
 
-    def label_choices(self, axis: ChoiceAxis, along: Any) -> None:
-        ticks = _ticks(axis)
-        texts = [self._cut(text_of(axis.values[tick]), _LONGEST_TICK) for tick in ticks]
+    def label_choices(self, values: Sequence[Any], along: Any) -> None:
+        ticks = _ticks(values)
+        texts = [self._cut(text_of(values[tick]), _LONGEST_TICK) for tick in ticks]
         style: dict[str, Any] = {}
         if along.axis_name == "x" and len(texts) * max(map(width_of, texts)) > LINE:
             # Slanted lines are closer together than upright ones.
@@ -102,7 +104,7 @@ def set_up_parameter_axis(space: Space, name: Any, places: Array, labels: Labels
     along = getattr(axes, f"{side}axis")
     along.set_label_text(labels.title(name))
     if isinstance(axis, ChoiceAxis):
-        labels.label_choices(axis, along)
+        labels.label_choices(axis.values, along)
         getattr(axes, f"set_{side}lim")(-0.5, len(axis.values) - 0.5)
         return
     levels = sorted(getattr(dimension, "values", ()))
@@ -126,6 +128,11 @@ def _are_spread(coordinates: list[float]) -> bool:
     return bool(np.diff(coordinates).min(initial=1) > 0.12)
 
 
+def sideways(count: int) -> Array:
+    """Shifts by the golden ratio for the trials at one choice, so that equal results do not hide each other."""
+    return 0.4 * (np.arange(count) * 0.618034 % 1 - 0.5)
+
+
 def grid(panels: int) -> tuple[int, int]:
     """The rows and columns in which so many panels are laid out."""
     rows = math.ceil(panels / _PANELS_IN_A_ROW)
@@ -146,7 +153,7 @@ def remark_on_omitted(study: Snapshot, shown: list[Any]) -> list[str]:
     return [f"{len(shown)} of {len(study.space.names)} parameters"] if len(shown) < len(study.space.names) else []
 
 
-def draw_parameters(study: Snapshot, shown: list[Any], labels: Labels, figure: Any) -> None:
+def draw_parameters(study: Snapshot, shown: list[Any], labels: Labels, figure: Any, remarks: Sequence[str]) -> None:
     """Draws the results against each of the parameters that are ``shown``."""
     panels, points = panels_for(study, len(shown), figure), [entries(trial.params) for trial in study.trials]
     for name, axes in zip(shown, panels, strict=True):
@@ -156,8 +163,7 @@ def draw_parameters(study: Snapshot, shown: list[Any], labels: Labels, figure: A
         if count := int((np.isnan(places) & np.array(lost, dtype=bool)).sum()):
             axes.set_title(f"{count:,} not shown: no longer in the space", fontsize="small", color=GREY)
         if isinstance(study.space.axis_of[name], ChoiceAxis):
-            # Spread sideways by the golden ratio, so that equal results do not hide each other.
-            places += 0.4 * (np.arange(len(points)) * 0.618034 % 1 - 0.5)
+            places += sideways(len(points))
         draw_trials(study, axes, places)
-    labels.draw_key(figure, remark_on_omitted(study, shown))
+    labels.draw_key(figure, remarks)
     legend(figure, panels)

@@ -121,7 +121,7 @@ def _write_ids(axes: Axes, points: dict[int, tuple[float, float]], across: Snaps
                 "ha": "right" if across.sign > 0 else "left",
                 "va": "top" if up.sign > 0 else "bottom",
             }
-            shift = -4 * across.sign, -3 * up.sign
+            shift = (-6 if trial_id == best else -4) * across.sign, -3 * up.sign
             axes.annotate(str(trial_id), points[trial_id], shift, textcoords="offset points", fontsize=8, **sides)
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..analysis.feasibility import is_infeasible
+from ..analysis.importances import shares
 from ..common import checks
 from ..study.optimizer import Optimizer
 from ..study.view import StudyView
@@ -35,7 +36,7 @@ class Snapshot:
             raise TypeError(
                 f"expected an Optimizer, got {checks.describe(optimizer)}; pass result.optimizer, or load the study"
             )
-        view = StudyView(optimizer)
+        self.optimizer, view = optimizer, StudyView(optimizer)
         self.space, self.goals = view.space.unrestricted, view.goals
         # Trials are only ever added, so those that are read last hold the recommended one and the front.
         self.recommended, self.front = optimizer.recommend(), [trial.id for trial in optimizer.front]
@@ -75,35 +76,33 @@ class Snapshot:
         return form.format(label_of(self.name), better) if objective.direction else label_of(self.name)
 
     def chosen(self, names: Sequence[str | int] | None) -> list[Any]:
-        """The parameters to draw: the user's ``names`` once they are checked, or by default the first ones."""
+        """The parameters to draw: the user's ``names`` once they are checked, or by default all that there is room for."""
         if names is None:
-            return self.space.names[:_MOST_PANELS]
+            is_too_many = len(self.space.names) > _MOST_PANELS
+            return list(shares(self.optimizer, self.name))[:_MOST_PANELS] if is_too_many else list(self.space.names)
         chosen = [names] if isinstance(names, str | int) else list(names)
         if not chosen or any(name not in self.space.axis_of for name in chosen):
             raise ValueError(f"names must list some of the parameters {self.space.names}, got {names!r}")
         return chosen
 
 
-def scale_values(study: Snapshot, axes: Axes, along: str = "y", values: Any = None) -> None:
-    """Sets the scale of the result's axis.
+def spans_decades(study: Snapshot, values: Any) -> bool:
+    """Whether these results are minimized over orders of magnitude, where a linear scale would flatten the good ones."""
+    if not len(positive := values[values > 0]) or study.objective.direction != "minimize" or values.min() < 0:
+        return False
+    return bool(positive.max() > 20 * positive.min() and positive.min() > 1e-100 and positive.max() < 1e100)
 
-    It is logarithmic when minimizing over orders of magnitude, where a linear one would flatten all the good results.
-    """
+
+def scale_values(study: Snapshot, axes: Axes, along: str = "y", values: Any = None) -> None:
+    """Sets the scale of the result's axis."""
     values = study.values[study.drawable] if values is None else values
-    set_scale = getattr(axes, f"set_{along}scale")
-    if (
-        len(values)
-        and study.objective.direction == "minimize"
-        and values.min() >= 0
-        and len(positive := values[values > 0])
-    ):
-        lowest, highest = float(positive.min()), float(positive.max())
-        if highest > 20 * lowest and lowest > 1e-100 and highest < 1e100:
-            if values.min() > 0:
-                set_scale("log")
-            else:
-                set_scale("symlog", linthresh=10.0 ** math.floor(math.log10(lowest)))
-            log_ticks(getattr(axes, f"{along}axis"), lowest, highest, from_zero=values.min() == 0)
+    if spans_decades(study, values):
+        lowest, set_scale = float(values[values > 0].min()), getattr(axes, f"set_{along}scale")
+        if values.min() > 0:
+            set_scale("log")
+        else:
+            set_scale("symlog", linthresh=10.0 ** math.floor(math.log10(lowest)))
+        log_ticks(getattr(axes, f"{along}axis"), lowest, float(values.max()), from_zero=values.min() == 0)
     getattr(axes, f"set_{along}margin")(0.08)
 
 

@@ -62,6 +62,21 @@ def loss_of(objective: Objective, value: Any) -> Any:
     return -value if objective.direction == "maximize" else value
 
 
+def aim_of(name: str, objective: Objective) -> str:
+    """One objective in words, such as ``maximize yield (at least 50)``."""
+    aim = (
+        f"{objective.direction or 'measure'} {name}"
+        if objective.target is None
+        else f"bring {name} to {objective.target:g}"
+    )
+    bounds = [
+        f"{word} {bound:g}"
+        for word, bound in (("at least", objective.low), ("at most", objective.high))
+        if bound is not None
+    ]
+    return f"{aim} ({' and '.join(bounds)})" if bounds else aim
+
+
 def _objective(name: Any, goal: Any) -> Objective:
     if not isinstance(name, str) or not name.strip():
         raise TypeError(Message("an objective's name must be a text that is not blank, got ", checks.describe(name)))

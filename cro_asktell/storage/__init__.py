@@ -5,7 +5,7 @@
 ``working_copy``, and a running loop also a ``shared_file``, which takes in others' changes through ``merge``.
 """
 
-from .file import holds_anything, locked, real_path, refuse_if_foreign, require_file
+from .file import holds_anything, locked, real_path, refuse_if_foreign, replace_content, require_file
 from .shared_file import LiveRun, SharedFile, live_runs
 from .working_copy import WorkingCopy, read_results
 
@@ -19,5 +19,6 @@ __all__ = [
     "read_results",
     "real_path",
     "refuse_if_foreign",
+    "replace_content",
     "require_file",
 ]

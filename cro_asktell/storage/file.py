@@ -146,7 +146,12 @@ def _sync(descriptor: int) -> None:
 def write(path: str, document: dict[str, Any]) -> str:
     """The caller holds the lock, so one temporary name is enough, and a killed writer's file is reused."""
     content = _layout(document).encode()
-    temporary = f"{path}.partial"
+    replace_content(path, content, f"{path}.partial", "the study")
+    return _fingerprint(content)
+
+
+def replace_content(path: str, content: bytes, temporary: str, what: str) -> None:
+    """Writes a file so that a crash leaves the old one or the new. ``what`` names it in an error."""
     try:
         with contextlib.suppress(FileNotFoundError):
             os.unlink(temporary)
@@ -161,7 +166,7 @@ def write(path: str, document: dict[str, Any]) -> str:
         with contextlib.suppress(OSError):
             os.unlink(temporary)
         if isinstance(error, OSError) and error.strerror:
-            raise OSError(error.errno, f"{error.strerror}, so the study was left as it was", path) from error
+            raise OSError(error.errno, f"{error.strerror}, so {what} was left as it was", path) from error
         raise
     # The rename survives a power cut only once the folder is synced. Windows and some mounts cannot do that.
     with contextlib.suppress(OSError):
@@ -170,4 +175,3 @@ def write(path: str, document: dict[str, Any]) -> str:
             _sync(folder)
         finally:
             os.close(folder)
-    return _fingerprint(content)

@@ -21,7 +21,7 @@ from ..space import Dimension, Params, Space, SpaceLike
 from ..space.matching import same
 from ..storage import WorkingCopy
 from ..storage.document import from_document, to_document
-from . import arguments
+from . import arguments, notebook
 from .earlier import earlier_studies
 
 Predicate: TypeAlias = Callable[[Params], Any]
@@ -489,6 +489,10 @@ class Optimizer:
             f"<Optimizer {self.direction} {self.algorithm!r}: {len(self._engine.ledger.records)} trials, "
             f"budget {self.budget}, best {best.value if best else None}{remark}>"
         )
+
+    def _repr_html_(self) -> str:
+        with self._copy.lock:
+            return notebook.optimizer_table(self._engine)
 
     def _snapshot(self, trial_id: int | None) -> Trial | None:
         return None if trial_id is None else self._engine.ledger.records[trial_id].snapshot(trial_id)

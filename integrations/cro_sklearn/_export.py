@@ -18,6 +18,8 @@ from ._evaluation import SPLITS_RUN, Candidate
 from ._metrics import UNNAMED, listed_metrics
 
 FAILURE = "a fit or its scoring failed"
+# The note by which a report knows what to compare the best with.
+BASELINE = {"baseline": "the estimator's own parameters"}
 
 
 def to_optimizer(search: Any) -> Optimizer:
@@ -42,9 +44,11 @@ def to_optimizer(search: Any) -> Optimizer:
         columns, objectives, steps = {sought: columns[sought]}, {sought: objectives[sought]}, search.n_splits_
     optimizer = Optimizer(space, objectives=objectives, steps=steps, seed=0)
     seconds = (table["mean_fit_time"] + table["mean_score_time"]) * table.get(SPLITS_RUN, search.n_splits_)
+    untuned = _untuned(search, candidates)
     for candidate, rows in zip(candidates, histories, strict=True):
         last, cost = rows[-1], float(seconds[rows].sum())
-        trial = _add(optimizer, candidate, _notes(table, last, columns.values()))
+        notes: dict[str, Any] = _notes(table, last, columns.values())
+        trial = _add(optimizer, candidate, notes | (BASELINE if candidate is untuned else {}))
         scores = {name: float(table[column][last]) for name, column in columns.items()}
         curve = {resources[row]: table["mean_test_score"][row] for row in rows if resources}
         if raced:
@@ -61,6 +65,17 @@ def to_optimizer(search: Any) -> Optimizer:
         else:
             optimizer.tell(trial, [None if math.isnan(each) else each for each in scores.values()], cost=cost)
     return optimizer
+
+
+def _untuned(search: Any, candidates: list[Candidate]) -> Candidate | None:
+    """The first candidate that leaves the estimator as it was given, if there is one."""
+    own = search.estimator.get_params()
+
+    def is_own(name: str, value: Any) -> bool:
+        given = own.get(name, ABSENT)
+        return bool(value == given) if is_number(value) and is_number(given) else is_copy(value, given)
+
+    return next((each for each in candidates if all(is_own(*item) for item in each.items())), None)
 
 
 def _means_so_far(table: dict[str, Any], row: int, column: str) -> dict[int, float]:
