@@ -6,7 +6,7 @@ from collections.abc import Callable
 import click
 
 from ..harness.timing import Ratio, ratio_table
-from . import core, front_ends
+from . import core, front_ends, report
 
 TIMINGS: dict[str, Callable[[], list[Ratio]]] = {
     "default": core.default,
@@ -18,6 +18,7 @@ TIMINGS: dict[str, Callable[[], list[Ratio]]] = {
     "cli": front_ends.command_line,
     "optuna": front_ends.optuna_sampler,
     "nevergrad": front_ends.nevergrad_optimizer,
+    "report": report.report,
 }
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..record import Trial
+from ..record import EarlierResult, EarlierStudy, Trial
 from ..record.objectives import loss_of
 from ..space import ChoiceAxis, Space, entries, same
 from ..study.optimizer import Optimizer
@@ -94,6 +94,13 @@ def answer_of(optimizer: Optimizer, best: Trial, trials: Sequence[Trial]) -> Ans
         [trial for trial in complete if same(trial.params, best.params)],
         _at_ends(view.space, best),
     )
+
+
+def best_of_earlier(study: EarlierStudy) -> EarlierResult | None:
+    """An earlier study's best feasible result in its first objective."""
+    name = study.goals.first
+    results = [each for each in study.results if each.feasible and each.values.get(name) is not None]
+    return min(results, key=lambda each: loss_of(study.goals.sought[name], each.values[name]), default=None)
 
 
 def _estimates(optimizer: Optimizer, name: str, trials: list[Trial]) -> list[Estimate]:

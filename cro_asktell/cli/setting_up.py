@@ -13,6 +13,7 @@ from ..common import checks
 from ..common.messages import Message
 from ..driver.progress import cost_in_words
 from ..record import VALUE
+from ..record.objectives import aim_of
 from ..sheets.columns import Columns
 from ..sheets.formats.cells import bare_text
 from ..sheets.messages import counted, shortened
@@ -63,8 +64,7 @@ def _is_study_file(path: str) -> bool:
 
 
 def _read_earlier_sheet(path: str, new: Optimizer, meanings: dict[str, str], hints: dict[str, Any]) -> Labelled:
-    from ..record.objectives import aim_of
-from ..sheets.earlier import read_earlier
+    from ..sheets.earlier import read_earlier
     from ..sheets.matching.headers import NoResultColumn
     from ..sheets.matching.results import Meanings
     from ..sheets.matching.table import Source

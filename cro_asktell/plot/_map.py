@@ -9,7 +9,7 @@ from ..analysis.pair_map import PairMap
 from ..space import Array, ChoiceAxis, entries
 from ._parameters import Labels, places_of, set_up_parameter_axis, sideways
 from ._study import Snapshot, spans_decades
-from ._style import RED, STAR, inches_across, legend, log_ticks
+from ._style import GREY, LARGEST, RED, STAR, inches_across, legend, log_ticks
 
 _CELL_INCHES = 0.42
 
@@ -77,7 +77,8 @@ def _position(study: Snapshot, name: Any, value: Any) -> float:
 def draw_surface(study: Snapshot, pair: Sequence[Any], surface: PairMap | None, labels: Labels, figure: Any) -> None:
     """Draws the trials as dots in the colours of their results, on the model's ``surface`` if there is one."""
     axes, space, points = figure.subplots(), study.space, [entries(trial.params) for trial in study.trials]
-    colours, places = _colours(study, study.values[study.drawable]), []
+    predicted = [] if surface is None else surface.results[np.abs(surface.results) <= LARGEST]
+    colours, places = _colours(study, np.append(study.values[study.drawable], predicted)), []
     for name, side in zip(pair, "xy", strict=True):
         set_up_parameter_axis(space, name, along := places_of(space, name, points), labels, axes, side)
         places.append(along + sideways(len(along)) if isinstance(space.axis_of[name], ChoiceAxis) else along)
@@ -86,7 +87,7 @@ def draw_surface(study: Snapshot, pair: Sequence[Any], surface: PairMap | None, 
         edges = [
             _edges(places_of(space, name, [{name: each} for each in values]), scale) for name, values, scale in sides
         ]
-        axes.pcolormesh(*edges, surface.results, rasterized=True, **colours)
+        axes.pcolormesh(*edges, surface.results, rasterized=True, zorder=0, **colours)
     x, y = places
     # The best are drawn last, so that nothing hides them.
     shown = np.flatnonzero(study.drawable)
@@ -94,8 +95,9 @@ def draw_surface(study: Snapshot, pair: Sequence[Any], surface: PairMap | None, 
     size, rim = (26, 0.6) if len(shown) < 500 else (6, 0.15)
     dots = {"s": size, "edgecolors": _inks(colours, study.values[shown]), "linewidths": rim, "clip_on": False}
     axes.scatter(x[shown], y[shown], c=study.values[shown], label="trial", **dots, **colours)
-    if study.failed.any():
-        axes.scatter(x[study.failed], y[study.failed], s=size, marker="x", color=RED, clip_on=False, label="failed")
+    for among, label, marker, colour in ((study.stopped, "stopped", "+", GREY), (study.failed, "failed", "x", RED)):
+        if among.any():
+            axes.scatter(x[among], y[among], s=size, marker=marker, color=colour, zorder=0.9, label=label)
     assert study.recommended is not None
     best = study.recommended.id
     axes.scatter(x[best], y[best], s=170, zorder=3, clip_on=False, label=study.star_label, **STAR)

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 _MOST_TICKS = 24
 _LONGEST_TICK = 20
 _LONGEST_IN_KEY = 300
-# Of the key's small type.
-_LETTERS_PER_INCH, _INCHES_PER_LINE = 13, 0.14
+# Of the key's small type, in which all letters are equally wide.
+_LETTERS_PER_INCH, _INCHES_PER_LINE = 14, 0.14
 _MOST_LEVELS_LABELLED = 6
 _PANELS_IN_A_ROW = 4
 
@@ -85,7 +85,9 @@ class Labels:
 
     def draw_key(self, figure: Any, remarks: Sequence[str] = ()) -> None:
         if lines := [*remarks, *self._key]:
-            figure.supxlabel(escaped("\n".join(lines)), x=0.01, ha="left", fontsize=8, color="#555555")
+            figure.supxlabel(
+                escaped("\n".join(lines)), x=0.01, ha="left", fontsize=8, family="monospace", color="#555555"
+            )
 
 
 def places_of(space: Space, name: Any, points: Sequence[Any]) -> Array:

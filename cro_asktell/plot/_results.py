@@ -109,6 +109,7 @@ def draw_trade_off(across: Snapshot, up: Snapshot, axes: Axes) -> None:
 
 def _write_ids(axes: Axes, points: dict[int, tuple[float, float]], across: Snapshot, up: Snapshot) -> None:
     """Writes ids on the better side of their points, where no trial lies. Those that would collide are left out."""
+    axes.margins(0.1)
     axes.autoscale_view()
     to_shares, written = axes.transScale + axes.transLimits, np.empty((0, 2))
     room = _ID_ROOM * [max(2, len(str(max(points, default=0)))), 1]
@@ -122,7 +123,8 @@ def _write_ids(axes: Axes, points: dict[int, tuple[float, float]], across: Snaps
                 "va": "top" if up.sign > 0 else "bottom",
             }
             shift = (-6 if trial_id == best else -4) * across.sign, -3 * up.sign
-            axes.annotate(str(trial_id), points[trial_id], shift, textcoords="offset points", fontsize=8, **sides)
+            style = {"fontsize": 8, "bbox": {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.3}, **sides}
+            axes.annotate(str(trial_id), points[trial_id], shift, textcoords="offset points", **style)
 
 
 def _points(trial: Trial) -> Array:

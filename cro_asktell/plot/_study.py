@@ -15,12 +15,12 @@ from ..common import checks
 from ..study.optimizer import Optimizer
 from ..study.view import StudyView
 from ._style import BLUE, GREEN, GREY, LARGEST, RED, STAR, log_ticks, tidy
-from ._text import label_of
+from ._text import label_of, width_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_PANELS = 24
+_MOST_PANELS, _LONGEST_BESIDE_GOAL = 24, 16
 ENDED_EARLY = "ended early"
 
 
@@ -70,13 +70,15 @@ class Snapshot:
 
     def title(self, form: str = "{} ({})") -> str:
         objective = self.objective
+        if width_of(self.name) > _LONGEST_BESIDE_GOAL:
+            form = "{}\n({})"
         if objective.target is not None:
             return form.format(label_of(self.name), f"target {objective.target:g}")
         better = f"{'lower' if self.sign > 0 else 'higher'} is better"
         return form.format(label_of(self.name), better) if objective.direction else label_of(self.name)
 
     def chosen(self, names: Sequence[str | int] | None) -> list[Any]:
-        """The parameters to draw: the user's ``names`` once they are checked, or by default all that there is room for."""
+        """The parameters to draw: the user's ``names`` once they are checked, or else those that there is room for."""
         if names is None:
             is_too_many = len(self.space.names) > _MOST_PANELS
             return list(shares(self.optimizer, self.name))[:_MOST_PANELS] if is_too_many else list(self.space.names)
@@ -87,7 +89,7 @@ class Snapshot:
 
 
 def spans_decades(study: Snapshot, values: Any) -> bool:
-    """Whether these results are minimized over orders of magnitude, where a linear scale would flatten the good ones."""
+    """Whether results are minimized over orders of magnitude, where a linear scale would flatten the good ones."""
     if not len(positive := values[values > 0]) or study.objective.direction != "minimize" or values.min() < 0:
         return False
     return bool(positive.max() > 20 * positive.min() and positive.min() > 1e-100 and positive.max() < 1e100)

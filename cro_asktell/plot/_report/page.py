@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from ...analysis.answer import answer_of
+from ...analysis.answer import answer_of, best_of_earlier
 from ...analysis.effects import SurrogateEffects
 from ...analysis.importances import shares
 from ...analysis.model import ResultModel
@@ -57,7 +57,7 @@ class Explanation:
         if study.goals.several:  # or the page would fill with flat lines
             names = names[:1] + [name for name in names[1:] if self.shares[name] >= _LEAST_SHARE]
         model = SurrogateEffects(study.optimizer, study.name, self._results, study.recommended)
-        return [(name, pictures.effect(study, name, slices)) for name in names if (slices := model.slices(name))]
+        return pictures.effects(study, {name: model.slices(name) for name in names})
 
     def _measurements(self, name: Any) -> Picture:
         labels = Labels(self.study.space, [name], NARROW)
@@ -137,7 +137,11 @@ def _environment() -> jinja2.Environment:
     for name in ("counted", "cut", "goal", "number", "parameter", "searched", "shown", "with_margin"):
         environment.filters[name] = getattr(wording, name)
     environment.globals.update(
-        aim_of=aim_of, entries=entries, trust_in_words=trust_in_words, fewest_checked=FEWEST_CHECKED
+        aim_of=aim_of,
+        best_of_earlier=best_of_earlier,
+        entries=entries,
+        trust_in_words=trust_in_words,
+        fewest_checked=FEWEST_CHECKED,
     )
     return environment
 

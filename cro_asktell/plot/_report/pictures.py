@@ -11,15 +11,17 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import matplotlib.style
+import numpy as np
 from matplotlib.figure import Figure
 
 from ...analysis.effects import Slice
 from ...analysis.model_check import CrossValidation
+from ...space import Array
 from .._effects import draw_slices, draw_validation
 from .._parameters import Labels, panels_for
 from .._results import draw_trade_off
 from .._study import Snapshot
-from .._style import BLUE, GREY, legend
+from .._style import BLUE, GREY, LARGEST, legend
 
 # In inches: a picture for a phone or for half of the page, and one for the whole page.
 NARROW, WIDE = 4.2, 8.6
@@ -63,14 +65,20 @@ def trade_off(across: Snapshot, up: Snapshot, *, alone: bool) -> Picture:
     return in_both_widths(draw, 4.2) if alone else Picture(image(draw, NARROW, 3.8))
 
 
-def effect(study: Snapshot, name: Any, slices: dict[int, Slice]) -> Picture:
-    """The panels of one objective all show its whole measured range, so that their slopes can be compared."""
+def effects(study: Snapshot, slices: dict[Any, dict[int, Slice]]) -> list[tuple[Any, Picture]]:
+    """A picture for each parameter. They all show the same range of results, so that their slopes can be compared."""
+    bands = [end for each in slices.values() for one in each.values() for end in (one.low, one.high)]
+    results = np.concatenate([study.values, *bands])
+    results = results[np.abs(results) <= LARGEST]
+    return [(name, _effect(study, name, each, results)) for name, each in slices.items() if each]
+
+
+def _effect(study: Snapshot, name: Any, slices: dict[int, Slice], in_view: Array) -> Picture:
     labels = Labels(study.space, [name], NARROW)
 
     def draw(figure: Figure) -> None:
         (axes,) = panels_for(study, 1, figure)
-        measured = study.values[study.drawable]
-        axes.update_datalim([(1, measured.min()), (1, measured.max())], updatex=False)
+        axes.update_datalim([(1, in_view.min()), (1, in_view.max())], updatex=False)
         draw_slices(study, name, slices, labels, BLUE, axes)
         if study.recommended is None or study.recommended.id not in slices:
             axes.set_title(f"from trial {next(iter(slices))}, which uses this parameter", fontsize="small", color=GREY)

@@ -112,9 +112,9 @@ def trial_table(study: Snapshot, ranked: Sequence[Any], most_bytes: int) -> Tabl
     """Every trial, with the parameters in the order of ``ranked``."""
     trials = study.trials
     states = Column("state", "short", [_state(study, trial) for trial in trials])
-    return _table(
-        study, trials, [*_results(study, trials), states, *_settings(ranked, trials), *_extras(trials)], most_bytes
-    )
+    reports = [trial.curve[max(trial.curve)] if trial.curve and not trial.values else _ABSENT for trial in trials]
+    outcomes = [*_results(study, trials), states, _column("last report", reports)]
+    return _table(study, trials, [*outcomes, *_settings(ranked, trials), *_extras(trials)], most_bytes)
 
 
 def _table(study: Snapshot, trials: Sequence[Trial], columns: list[Column], most_bytes: int) -> Table:

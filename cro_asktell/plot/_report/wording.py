@@ -7,6 +7,7 @@ from typing import Any
 
 from ...record import Objective
 from ...space import Choice, Dimension, Levels, Normal
+from ...storage.values import Unavailable
 from .._text import text_of
 
 DIGITS = 4
@@ -46,6 +47,8 @@ def shown(value: Any, digits: int = DIGITS, longest: int = 300) -> str:
     """Any setting or note."""
     if is_number(value):
         return number(value, digits)
+    if isinstance(value, Unavailable):
+        value = value.label
     text = json.dumps(value, ensure_ascii=False, default=text_of, skipkeys=True) if type(value) is dict else value
     return cut(text_of(text), longest)
 
