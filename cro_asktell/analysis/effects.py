@@ -33,7 +33,7 @@ class Slice(NamedTuple):
 
 
 class SurrogateEffects:
-    """Slices the model behind ``Optimizer.predict``, for one objective."""
+    """Slices the overall model of one objective."""
 
     def __init__(self, optimizer: Optimizer, objective: str, trials: Sequence[Trial], best: Trial | None) -> None:
         """``trials`` are those with a finite result for ``objective``. Slices start from ``best`` and from them."""

@@ -1,5 +1,6 @@
 """One objective's surrogate model, and the points of the space at which the analyses question it."""
 
+import math
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -10,30 +11,24 @@ from ..space import Array, Mask, Params
 from ..study.optimizer import Optimizer
 from ..study.view import StudyView
 
-# Points that differ by no more than this share of each fine range are at one place.
-SAME_PLACE = 0.02
 # Half the width of a band, in standard deviations.
 BAND = 2.0
 _MOST_FAILURES = 300
 
 
 class ResultModel:
-    """The model behind ``Optimizer.predict``, for one objective: by default the first that is sought.
+    """The overall model of one objective: by default the first that is sought.
 
-    Points are rows of coordinates. ``predictor`` is ``None`` while the objective has no finite result in this space.
+    Points are rows of coordinates. ``overall`` is ``None`` while the objective has no finite result in this space.
     ``lowest`` and ``highest`` are the ends of those results.
     """
 
     def __init__(self, optimizer: Optimizer, objective: str | None = None) -> None:
         view = StudyView(optimizer)
-        self._optimizer, self.space, names = optimizer, view.space, view.goals.names
-        self.name = view.goals.first if objective is None else checks.one_of("objective", objective, names)
-        self.column, predictor = names.index(self.name), view.model()
-        results = np.empty(0) if predictor is None else predictor.measured[:, self.column]
-        results = results[np.isfinite(results)]
-        self.predictor = predictor if len(results) else None
-        self.lowest = float(min(results, default=np.nan))
-        self.highest = float(max(results, default=np.nan))
+        self._optimizer, self.space = optimizer, view.space
+        self.name = view.goals.first if objective is None else checks.one_of("objective", objective, view.goals.names)
+        self.overall = view.overall_model(self.name)
+        self.lowest, self.highest = (math.nan, math.nan) if self.overall is None else self.overall.span
 
     def coordinates(self, settings: Iterable[Params]) -> Array:
         points = np.array([self.space.encode(params)[0] for params in settings])
@@ -41,9 +36,9 @@ class ResultModel:
 
     def likely(self, points: Array) -> Array:
         """The likely results, kept within the range of those measured, as in ``band``."""
-        if self.predictor is None:
+        if self.overall is None:
             return np.full(len(points), np.nan)
-        return np.clip(self.predictor.likely(points, self.column), self.lowest, self.highest)
+        return np.clip(self.overall.predictor.likely(points)[:, 0], self.lowest, self.highest)
 
     def band(self, points: Array) -> Array:
         """Three rows: the likely results, and the low and the high end of two standard deviations around them.
@@ -51,9 +46,9 @@ class ResultModel:
         All are cut off at the range of the measured results. The model does not know that a share ends at 100% or an
         error at 0, and the study knows only of these results that they can occur.
         """
-        if self.predictor is None:
+        if self.overall is None:
             return np.full((3, len(points)), np.nan)
-        ends = self.predictor.quantiles(points, (0, -BAND, BAND))[..., self.column]
+        ends = self.overall.predictor.quantiles(points, (0, -BAND, BAND))[..., 0]
         return np.asarray(np.clip(ends, self.lowest, self.highest))
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
@@ -77,26 +72,8 @@ class ResultModel:
 
     def near_failure(self, points: Array) -> Mask:
         """Which points are nearer to a failed trial than to any result. The model knows nothing of them."""
-        if self.predictor is None or not len(self._failures):
+        if self.overall is None or not len(self._failures):
             return np.zeros(len(points), dtype=bool)
-        failure, result = (self.distances(points, each).min(axis=1) for each in (self._failures, self.predictor.points))
+        distances = self.space.geometry.distances
+        failure, result = (distances(points, each).min(axis=1) for each in (self._failures, self.overall.points))
         return np.asarray(failure < result)
-
-    def distances(self, points: Array, others: Array) -> Array:
-        """Euclidean, between all pairs of rows. A range is 1 long, and two choices are 1 apart."""
-        from scipy.spatial.distance import cdist
-
-        choice = self.space.geometry.choice
-        squares = cdist(points * ~choice, others * ~choice, "sqeuclidean")
-        for column in np.flatnonzero(choice):
-            squares += points[:, column, None] != others[:, column]
-        return np.asarray(np.sqrt(squares))
-
-    def places(self, points: Array) -> Array:
-        """For each point, the position of the first one at the same place."""
-        reach, firsts = np.where(self.space.geometry.fine, SAME_PLACE, 0.0), np.arange(len(points))
-        for row, point in enumerate(points):
-            if firsts[row] == row:
-                joins = (np.abs(points - point) <= reach).all(axis=1) & (firsts == np.arange(len(points)))
-                firsts[row:][joins[row:]] = row
-        return firsts.astype(float)

@@ -37,11 +37,11 @@ class Outlook:
 def outlook(optimizer: Optimizer) -> Outlook:
     """The advice for any study, also an empty one."""
     model, best = ResultModel(optimizer), optimizer.recommend()
-    if best is None or model.predictor is None or not is_sound(check_model(optimizer)):
+    if best is None or model.overall is None or not is_sound(check_model(optimizer)):
         return Outlook("cannot tell", model.name, "the model cannot predict results that it has not seen")
     points = model.space.geometry.canonical(model.sample(np.random.default_rng(0), 1000))
     goal = optimizer.objectives[model.name]
-    hoped = loss_of(goal, model.predictor.quantiles(points, (-1, 1))[..., model.column]).min()
+    hoped = loss_of(goal, model.overall.predictor.quantiles(points, (-1, 1))).min()
     gain = max(float(loss_of(goal, model.likely(model.coordinates([best.params])))[0] - hoped), 0.0)
     if gain < 0.05 * (model.highest - model.lowest):
         return Outlook("little to gain", model.name, "the model sees no much better setting", gain)

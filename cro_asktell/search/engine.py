@@ -20,7 +20,7 @@ from ..record import ADDED, ENQUEUED, Allowance, Budget, EarlierStudy, Goals, Le
 from ..record.curve import Curve
 from ..space import Array, Params, Space, same
 from ..space.space import entries
-from ..surrogates import Archive, Predictor, Transfer, acquisition_values, predictor, recommend_row, single_blas_thread
+from ..surrogates import Archive, Transfer, acquisition_values, predictor, recommend_row, single_blas_thread
 from . import cost_planning
 from .candidate_filter import CandidateFilter
 from .early_stopping import EarlyStopping
@@ -395,12 +395,13 @@ class Engine:
                 self._model(trial_id, record)
         self._update_forecasts()
 
-    def predictor(self) -> Predictor | None:
+    def prepared_archive(self) -> Archive:
+        """The archive, ready for a query."""
         self._prepare_archive()
-        return predictor(self.archive, self.settings.noisy)
+        return self.archive
 
     def predict(self, params: Params) -> dict[str, tuple[float, float]]:
-        if (model := self.predictor()) is None:
+        if (model := predictor(self.prepared_archive(), self.settings.noisy)) is None:
             raise ValueError("there is no result in this space to predict from yet; tell one first")
         point = self.space.geometry.fill(self.space.encode(params)[0])
         means, deviations = (rows[0].tolist() for rows in model.predict(point[None]))

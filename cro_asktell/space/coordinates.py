@@ -118,6 +118,15 @@ class Coordinates:
             widths[index] = np.gradient(centres)[cell] if len(borders) else 1.0
         return widths
 
+    def distances(self, points: Array, others: Array) -> Array:
+        """Euclidean, between all pairs of rows. A range is 1 long, and two choices are 1 apart."""
+        from scipy.spatial.distance import cdist
+
+        squares = cdist(points[:, ~self.choice], others[:, ~self.choice], "sqeuclidean")
+        for column in np.flatnonzero(self.choice):
+            squares += points[:, column, None] != others[:, column]
+        return np.asarray(np.sqrt(squares))
+
     def active(self, points: Array) -> Mask:
         """For rows of points, which parameters exist."""
         mask = np.ones(points.shape, dtype=bool)

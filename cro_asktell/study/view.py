@@ -6,7 +6,7 @@ from typing import Any
 from ..common import checks
 from ..record import EarlierStudy, FormerResult, Goals, Origin, Record
 from ..space import Space
-from ..surrogates import Predictor as Predictor
+from ..surrogates import OverallModel, Predictor, overall_model, predictor
 from .optimizer import Optimizer, working_copy
 
 
@@ -36,10 +36,15 @@ class StudyView:
         with (copy := working_copy(self._optimizer)).lock:
             return list(zip(copy.engine.settings.earlier, copy.engine.trusts(), strict=True))
 
-    def model(self) -> Predictor | None:
+    def predictor(self) -> Predictor | None:
         """The model behind ``Optimizer.predict``, for many points at once. ``None`` before the first result."""
         with (copy := working_copy(self._optimizer)).lock:
-            return copy.engine.predictor()
+            return predictor(copy.engine.prepared_archive(), copy.engine.settings.noisy)
+
+    def overall_model(self, objective: str) -> OverallModel | None:
+        """The model of the objective's large shape. ``None`` before its first finite result."""
+        with (copy := working_copy(self._optimizer)).lock:
+            return overall_model(copy.engine.prepared_archive(), copy.engine.settings.noisy, objective)
 
     def origin(self, trial_id: int) -> Origin:
         """Who chose the trial's point. A sheet's row that matched no trial counts as added."""

@@ -15,6 +15,7 @@ Nothing here knows of molecules. From the bottom up:
     learning_curves    Forecasts of where a learning curve ends, and the rule for early stopping.
     racing             The same for steps that are folds or test cases, and the test that tells the two kinds apart.
     queries            Predictions and recommendations for the user, which leave the search as it is.
+    overall_model      The model of one objective that explains a study, and its cross-validation.
     threads            The limit of one BLAS thread.
 """
 
@@ -24,6 +25,7 @@ from .cost_model import CostModel
 from .global_surrogate import GlobalSurrogate
 from .learning_curves import FIRST_CURVES, CurveForecast, EndedTrial, StoppingRule, at_rungs, has_blown_up, rungs
 from .local_surrogate import LocalSurrogate, Metric
+from .overall_model import OverallModel, overall_model
 from .pareto_surrogate import ParetoSurrogate, pareto_front
 from .queries import Predictor, acquisition_values, predictor, recommend_row
 from .racing import Race, RunningMeans
@@ -48,6 +50,7 @@ __all__ = [
     "Hyperparameters",
     "LocalSurrogate",
     "Metric",
+    "OverallModel",
     "ParetoSurrogate",
     "Predictor",
     "Prior",
@@ -61,6 +64,7 @@ __all__ = [
     "at_rungs",
     "cost_term",
     "has_blown_up",
+    "overall_model",
     "pareto_front",
     "predictor",
     "recommend_row",

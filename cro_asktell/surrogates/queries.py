@@ -6,7 +6,6 @@ recommendations rest on this study's results only, and not on the earlier studie
 
 import math
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
 
@@ -24,8 +23,6 @@ from .warping import WarpedObjective
 CAUTION = 1.0
 # One tuning takes only a few steps, and these models have no earlier one to start from. So they are tuned this often.
 ROUNDS = 3
-# Up to this many results, cross-validation tunes each fold anew. With more, the few that are hidden hardly sway it.
-MOST_RETUNED = 60
 
 
 def _best_row(archive: Archive) -> int:
@@ -34,51 +31,22 @@ def _best_row(archive: Archive) -> int:
     return int(rows[np.lexsort((archive.losses[rows], archive.violations[rows]))[0]])
 
 
-def _fit_thoroughly(
-    training: TrainingSet, names: list[str], hyperparameters: Hyperparameters, rounds: int = ROUNDS
-) -> list[tuple[WarpedObjective, GaussianProcess]]:
-    for index in range(rounds):  # the rising count of results makes each round tune again
+def _fit_thoroughly(training: TrainingSet, names: list[str]) -> list[tuple[WarpedObjective, GaussianProcess]]:
+    hyperparameters = Hyperparameters()
+    for index in range(ROUNDS):  # the rising count of results makes each round tune again
         objectives = fit_objectives(training, names, training.rows[:0], hyperparameters, index * len(training.rows))
     return list(zip(objectives, training.objective_models, strict=True))
 
 
-def _excerpt(archive: Archive, rows: Rows) -> Archive:
-    """A copy of some complete rows, which later results leave as it is."""
-    points, constraints = archive.points[rows], archive.constraints(rows)
-    excerpt = Archive(archive.geometry, archive.goals, points.__getitem__)
-    for place, row in enumerate(rows.tolist()):
-        loss, measured, limits = archive.losses[row], archive.measured[row].tolist(), tuple(constraints[place])
-        excerpt.put(place, points[place], "complete", loss, measured, limits, archive.violations[row])
-        if row in archive.forecast_stds:
-            excerpt.put_forecast(place, loss, measured[0], archive.forecast_stds[row])
-    return excerpt
-
-
 class Predictor:
-    """The model behind ``Optimizer.predict``: a Gaussian process for each objective, in the user's own units.
+    """Fitted Gaussian processes that answer in the user's own units. It does not change when the study does.
 
     Its methods take m rows of coordinates, and return arrays of shape (m, objectives). An objective that no trial has
-    measured gives NaN. A predictor does not change when the study does.
-
-    Attributes:
-        rows: The ids of the trials that it fits. Of a large study they are a part, dense around the best.
-        points, measured: Their coordinates and results. A stopped trial, which ``stopped`` marks, has its forecast.
+    measured gives NaN.
     """
 
-    def __init__(self, archive: Archive, noisy: bool, tuned: Hyperparameters | None = None) -> None:
-        """The archive needs at least one result. With ``tuned``, the kernels are not tuned again."""
-        training = TrainingSet(archive, archive.points[_best_row(archive)], 2 * MOST_NOISY_POINTS, noisy=noisy)
-        self._training, self._hyperparameters = training, tuned or Hyperparameters()
-        with single_blas_thread():
-            self._models = _fit_thoroughly(training, archive.goals.names, self._hyperparameters, 1 if tuned else ROUNDS)
-        self._archive = _excerpt(archive, training.rows)
-        self.rows, self.stopped = training.rows, training.stopped
-        self.points, self.measured = self._archive.points, self._archive.measured
-
-    def without(self, hidden: Mask) -> "Predictor":
-        """The model of the other ``rows``, for cross-validation."""
-        tuned = self._hyperparameters if len(self.rows) > MOST_RETUNED else None
-        return Predictor(_excerpt(self._archive, np.flatnonzero(~hidden)), self._training.noisy, tuned)
+    def __init__(self, training: TrainingSet, models: list[tuple[WarpedObjective, GaussianProcess]]) -> None:
+        self._training, self._models = training, models
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The likely results and their standard deviations without noise.
@@ -97,11 +65,11 @@ class Predictor:
         with single_blas_thread():
             return np.stack([_quantiles(*model, features, steps, with_noise) for model in self._models], axis=-1)
 
-    def likely(self, points: Array, column: int) -> Array:
-        """One objective's likely results, of shape (m,). It is much faster than ``predict``."""
-        objective, process = self._models[column]
+    def likely(self, points: Array) -> Array:
+        """The likely results alone, which is much faster."""
+        features = self._training.features(points)
         with single_blas_thread():
-            return objective.as_measured(process.predict_mean(self._training.features(points)))
+            return np.stack([each.as_measured(process.predict_mean(features)) for each, process in self._models], -1)
 
     def noise(self, points: Array) -> Array:
         """The standard deviation of a measurement at these points. Roughness that the model misses counts too."""
@@ -140,10 +108,12 @@ def _quantiles(
 
 
 def predictor(archive: Archive, noisy: bool) -> Predictor | None:
-    """The model of the results so far, which is kept until one changes. ``None`` if there is no result."""
-    if "predictor" not in archive.derived:
-        archive.derived["predictor"] = Predictor(archive, noisy) if len(archive.rows(COMPLETE)) else None
-    return cast(Predictor | None, archive.derived["predictor"])
+    """The model behind ``Optimizer.predict``, which is finest near the best result. ``None`` if there is no result."""
+    if "predictor" not in archive.derived and len(archive.rows(COMPLETE)):
+        with single_blas_thread():
+            training = TrainingSet(archive, archive.points[_best_row(archive)], 2 * MOST_NOISY_POINTS, noisy=noisy)
+            archive.derived["predictor"] = Predictor(training, _fit_thoroughly(training, archive.goals.names))
+    return archive.derived.get("predictor")
 
 
 def acquisition_values(archive: Archive, points: Array, noisy: bool) -> Array:
@@ -188,7 +158,7 @@ def _most_balanced_row(archive: Archive, best: int) -> int:
     training = TrainingSet(archive, archive.points[best], MOST_NOISY_POINTS, noisy=True)
     if not training.feasible.any():
         return best
-    models = _fit_thoroughly(training, list(archive.goals.sought), Hyperparameters())
+    models = _fit_thoroughly(training, list(archive.goals.sought))
     safe = training.safely_feasible(CAUTION)
     predictions = [(objective, *process.predict(training.points[safe])) for objective, process in models]
     losses = np.array([objective.as_losses(mean, CAUTION * std) for objective, mean, std in predictions]).T
