@@ -13,7 +13,7 @@ from ..space import Array
 from ..study.optimizer import Optimizer
 from ..study.view import optimizer_of
 from .model import ResultModel
-from .model_check import FEWEST_CHECKED, check_model, is_sound
+from .model_check import why_unsound
 
 # The pairs of points for each parameter, and for all together where there are very many.
 _PAIRS, _FEWEST_PAIRS, _MOST_IN_ALL = 1024, 64, 20_000
@@ -28,7 +28,7 @@ def importances(study: Any, *, objective: str | None = None) -> dict[Any, float]
     ['b', 'a']
 
     A share is the parameter's part in the variance of the result over the whole space, alone or together with others,
-    according to the model behind ``predict``. It warns if that model cannot predict results that it has not seen.
+    according to a model of the results. It warns if that model cannot predict results that it has not seen.
 
     Args:
         study: An ``Optimizer`` or a ``Result``.
@@ -36,13 +36,8 @@ def importances(study: Any, *, objective: str | None = None) -> dict[Any, float]
     """
     optimizer = optimizer_of(study)
     found = shares(optimizer, objective)
-    if not is_sound(check := check_model(optimizer, objective)):
-        cause = (
-            f"the model cannot be checked, which needs differing results at {FEWEST_CHECKED} points"
-            if check is None
-            else "the model is no good: it cannot predict results that it has not seen"
-        )
-        warnings.warn(f"{cause}. Do not rely on these importances", stacklevel=2)
+    if doubt := why_unsound(optimizer, objective):
+        warnings.warn(f"do not rely on these importances: {doubt}", stacklevel=2)
     return found
 
 

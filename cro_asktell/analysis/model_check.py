@@ -60,3 +60,11 @@ def check_model(optimizer: Optimizer, objective: str | None = None) -> CrossVali
 def is_sound(check: CrossValidation | None) -> bool:
     """Whether anything may be concluded from a model with this check."""
     return check is not None and check.grade != "bad"
+
+
+def why_unsound(optimizer: Optimizer, objective: str | None = None) -> str | None:
+    """Why nothing may be concluded from the model, as a clause; or ``None`` if it is sound."""
+    model = "the model" if len(optimizer.objectives) == 1 else f"the model of {ResultModel(optimizer, objective).name}"
+    if (check := check_model(optimizer, objective)) is None:
+        return f"{model} cannot be checked until there are differing results at {FEWEST_CHECKED} distinct settings"
+    return None if is_sound(check) else f"{model} is no good, since it cannot predict results that it has not seen"

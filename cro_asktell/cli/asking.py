@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from ..analysis.explanation import explain
+from ..analysis.model_check import why_unsound
 from ..common.messages import Message
 from ..sheets.columns import Columns
 from ..sheets.messages import Problems, counted
@@ -32,8 +34,11 @@ MOST_ASKED = 10_000
     "--same", multiple=True, metavar="NAME", help="The trials share one value of it, which the search chooses."
 )
 @click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="The search chooses the rest.")
+@click.option("--explain", "explained", is_flag=True, help="Add each trial's predicted results, and why it was chosen.")
 @listing_options("json", "csv", "xlsx")
-def ask(study: str, count: int, same: Sequence[str], settings: Sequence[str], listing: Listing) -> None:
+def ask(
+    *, study: str, count: int, same: Sequence[str], settings: Sequence[str], explained: bool, listing: Listing
+) -> None:
     """Hand out trials to evaluate, as JSON Lines or as a sheet."""
     with changing(study) as optimizer:
         space, allowed = StudyView(optimizer).space.unrestricted, optimizer.remaining
@@ -43,12 +48,16 @@ def ask(study: str, count: int, same: Sequence[str], settings: Sequence[str], li
         if not trials:
             which = "point with these settings" if fixed else "one of its points"
             raise ValueError(f"the {source} is exhausted: every {which} is finished or pending")
-        content = listing.content(optimizer, trials)
+        explanations = explain(optimizer, trials) if explained else []
+        content = listing.content(optimizer, trials, explanations=explanations)
     try:
         listing.deliver(content)
     except OSError:
         warn(f"the trials could not be written out; 'cro-asktell pending {study}' lists them again")
         raise
+    for name in optimizer.objectives if explained else ():
+        if explanations[0].predicted[name] and (doubt := why_unsound(optimizer, name)):
+            warn(f"do not rely on the predictions: {doubt}")
     if len(trials) < count:
         warn(
             f"the {source} had only {counted(len(trials), 'point')} left{' with these settings' * bool(fixed or same)}"

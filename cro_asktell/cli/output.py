@@ -5,6 +5,8 @@ import json
 import math
 import os
 import sys
+import textwrap
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass
@@ -12,7 +14,9 @@ from typing import Any, get_args
 
 import click
 
+from ..analysis.explanation import Explanation
 from ..analysis.feasibility import is_infeasible
+from ..analysis.outlook import Outlook, outlook
 from ..driver.progress import cost_in_words, time_in_words
 from ..record import VALUE, MeasuredCost, Objective, State, Trial, in_words
 from ..sheets.columns import labels
@@ -53,6 +57,11 @@ def as_task(trial: Trial) -> dict[str, Any]:
     return {"id": trial.id, "params": trial.params}
 
 
+def _as_json(explanation: Explanation) -> dict[str, Any]:
+    predicted = {name: each and each._asdict() for name, each in explanation.predicted.items()}
+    return {"predicted": predicted, "why": explanation.why}
+
+
 def as_result(trial: Trial) -> dict[str, Any]:
     """A trial with its result, as ``best`` prints it. What the trial does not have is left out."""
     result = {**as_task(trial), "value": trial.value}
@@ -85,13 +94,16 @@ class Listing:
         trials: Sequence[Trial],
         as_json: Callable[[Trial], dict[str, Any]] = as_task,
         notes: Sequence[str] = (),
+        explanations: Sequence[Explanation] = (),
     ) -> bytes:
         if self.form == "xlsx":
             from ..sheets.export import write_workbook
 
-            return write_workbook(optimizer, trials, notes)
+            return write_workbook(optimizer, trials, notes, explanations)
         if self.form == "csv":
-            return write_sheet(optimizer, trials, self.style, notes)
+            return write_sheet(optimizer, trials, self.style, notes, explanations)
+        if explanations:
+            return json_lines(as_json(trial) | _as_json(each) for trial, each in zip(trials, explanations, strict=True))
         return json_lines(map(as_json, trials))
 
     def deliver(self, content: bytes) -> None:
@@ -193,6 +205,15 @@ def _runs_in_words(optimizer: Optimizer, runs: Sequence[dict[str, Any]]) -> str:
     return "ended"
 
 
+def _outlook_status(optimizer: Optimizer) -> dict[str, Any]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            found = outlook(optimizer)
+    except Exception as error:  # the rest of the status is needed most when something is wrong
+        found = Outlook("cannot tell", StudyView(optimizer).goals.first, f"the model failed with {error!r}")
+    return {**asdict(found), "in_words": found.in_words()}
+
+
 def status_of(optimizer: Optimizer, runs: Sequence[LiveRun]) -> dict[str, Any]:
     """What ``status --format json`` prints."""
     states, best = Counter(trial.state for trial in optimizer.trials), optimizer.recommend()
@@ -227,6 +248,7 @@ def status_of(optimizer: Optimizer, runs: Sequence[LiveRun]) -> dict[str, Any]:
         **({} if optimizer.pool is None else {"pool": len(optimizer.pool)}),
         **({"enqueued": queued} if queued else {}),
         **({"earlier": earlier} if earlier else {}),
+        "outlook": _outlook_status(optimizer),
     }
 
 
@@ -268,6 +290,8 @@ def status_text(optimizer: Optimizer, runs: Sequence[LiveRun]) -> str:
         lines["last failed"] = f"trial {failed[-1].id}: {failed[-1].reason or 'no reason was given'}"
     if StudyView(optimizer).goals.several:
         lines["front"] = counted(len(status["front"]), "trial")
+    if status["complete"]:
+        lines["outlook"] = f"\n{'':<13}".join(textwrap.wrap(status["outlook"]["in_words"], 100))
     lines["best"] = "none yet"
     if best := status["best"]:
         trial = optimizer.trial(best["id"])

@@ -21,7 +21,7 @@ from .output import Listing, as_result, emit, json_lines, listing_options, statu
 @study_argument
 @click.option("--format", "form", type=click.Choice(["text", "json"]), default="text", show_default=True)
 def status(study: str, form: str) -> None:
-    """Show the budget, live runs, the counts of trials, the trust in earlier studies, and the best."""
+    """Show the budget, live runs, the counts of trials, trust in earlier studies, whether to go on, and the best."""
     optimizer, runs = reading(study), live_runs(study)
     if form == "json":
         emit(json_lines([status_of(optimizer, runs)]))

@@ -208,9 +208,12 @@ class Engine:
         return self.ledger.spending.budget(self.settings.budget, self.settings.cost_budget)
 
     @property
+    def points_left(self) -> float:
+        return max(self._filter.points_left, len(self.queue)) if self._filter.unique else math.inf
+
+    @property
     def remaining(self) -> float:
-        in_budget = self.budget.remaining
-        return min(in_budget, max(self._filter.points_left, len(self.queue))) if self._filter.unique else in_budget
+        return min(self.budget.remaining, self.points_left)
 
     def repeats_by_rounding(self, before: Params, used: Params) -> bool:
         """Whether a lab that is known to round has used a point that a search without repeats has had."""

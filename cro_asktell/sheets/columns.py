@@ -15,6 +15,8 @@ TIMES = ("asked_at", "ended_at")
 _DETAILS = {**{name: name for name in TIMES}, "cost": "trial.cost"}
 # In front of a note's name that would be read as another column, and of an objective that the study no longer has.
 NOTE_PREFIX, DROPPED_PREFIX = "notes.", "dropped."
+# In front of the columns that ``ask --explain`` adds. They are passed over when the sheet comes back.
+_EXPLAIN_PREFIX = "explain."
 # The cell of a result that a complete trial lacks. In a row with no other result it is only a placeholder.
 NOT_MEASURED = "not measured"
 
@@ -33,6 +35,11 @@ ID, COST = Column("id"), Column("cost")
 def header_key(header: str) -> str:
     """A header without its letter case, spaces and separators, which people retype freely."""
     return re.sub(r"[\s_'-]+", "", fold(header))
+
+
+def explains(header: str) -> bool:
+    """Whether a header is that of an explanation, unless it is one of the study's own names."""
+    return header_key(header).startswith(_EXPLAIN_PREFIX)
 
 
 def _reserved(header: str) -> Column | None:
@@ -98,6 +105,13 @@ class Columns:
 
     def header(self, column: Column) -> str:
         return f"constraint_{column.key}" if column.kind == "constraint" else self._headers.get(column, column.kind)
+
+    def explaining(self, name: str) -> str:
+        """The header for a part of an explanation."""
+        header = _EXPLAIN_PREFIX + name
+        while self.candidates(header):
+            header = _EXPLAIN_PREFIX + header
+        return header
 
     @property
     def usual(self) -> list[str]:

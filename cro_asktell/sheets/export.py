@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.explanation import Explanation
 from ..common.numbers import PARAMETER_DIGITS, Number
 from ..record import Trial
 from ..space import Params
@@ -17,7 +18,7 @@ from ..space.matching import same
 from ..space.space import entries
 from ..study.optimizer import Optimizer
 from ..study.view import StudyView
-from .columns import COST, DROPPED_PREFIX, ID, NOT_MEASURED, NOTE_PREFIX, TIMES, Column, Columns, header_key
+from .columns import COST, DROPPED_PREFIX, ID, NOT_MEASURED, NOTE_PREFIX, TIMES, Column, Columns, explains, header_key
 from .formats.cells import OutputColumn
 from .formats.csv_files import write_csv
 
@@ -101,7 +102,7 @@ def _details(study: StudyView, columns: Columns, trials: Sequence[Trial]) -> lis
     for name, cells in by_name([study.dropped_results(trial.id) for trial in trials]).items():
         add("dropped", DROPPED_PREFIX + name, DROPPED_PREFIX, cells)
     for name, cells in by_name([trial.notes for trial in trials]).items():
-        is_plain = name and name == name.strip() and not name.startswith((NOTE_PREFIX, "'"))
+        is_plain = name and name == name.strip() and not name.startswith((NOTE_PREFIX, "'")) and not explains(name)
         add("note", name if is_plain else NOTE_PREFIX + name, NOTE_PREFIX, cells)
     return table
 
@@ -122,13 +123,32 @@ def _in_iso_8601(time: datetime) -> str:
     return time.isoformat().replace("+00:00", "Z")
 
 
-def write_sheet(optimizer: Optimizer, trials: Sequence[Trial], style: SheetStyle, fields: Sequence[str] = ()) -> bytes:
+def _explained(optimizer: Optimizer, explanations: Sequence[Explanation]) -> list[OutputColumn]:
+    """The columns of ``ask --explain``, if there are explanations."""
+    columns, cells = Columns(StudyView(optimizer).space, optimizer.objectives), dict[str, dict[int, Any]]()
+    for name in optimizer.objectives:
+        known = {row: found.rounded() for row, each in enumerate(explanations) if (found := each.predicted[name])}
+        cells[f"predicted.{name}"] = {row: each.mean for row, each in known.items()}
+        cells[f"spread.{name}"] = {row: each.std for row, each in known.items()}
+    cells["why"] = {row: each.why for row, each in enumerate(explanations)}
+    return [OutputColumn("explanation", columns.explaining(name), each) for name, each in cells.items() if explanations]
+
+
+def write_sheet(
+    optimizer: Optimizer,
+    trials: Sequence[Trial],
+    style: SheetStyle,
+    fields: Sequence[str] = (),
+    explanations: Sequence[Explanation] = (),
+) -> bytes:
     """The trials as a CSV file."""
-    table = _spelt_out(tabulate(optimizer, trials, fields), trials)
+    table = _spelt_out(tabulate(optimizer, trials, fields), trials) + _explained(optimizer, explanations)
     return write_csv(table, len(trials), style.mark or ".", style.encoding or "utf-8")
 
 
-def write_workbook(optimizer: Optimizer, trials: Sequence[Trial], fields: Sequence[str] = ()) -> bytes:
+def write_workbook(
+    optimizer: Optimizer, trials: Sequence[Trial], fields: Sequence[str] = (), explanations: Sequence[Explanation] = ()
+) -> bytes:
     """The trials as an .xlsx file that is ready to fill in. Pending trials have rounded settings."""
     from .formats.workbooks import write_xlsx
 
@@ -136,9 +156,8 @@ def write_workbook(optimizer: Optimizer, trials: Sequence[Trial], fields: Sequen
     table = tabulate(
         optimizer, trials, fields, lambda t: proposals.params(t) if t.state == "pending" else entries(t.params)
     )
-    return write_xlsx(
-        _spelt_out(table, trials), [trial.state == "pending" for trial in trials], StudyView(optimizer).study_id
-    )
+    table = _spelt_out(table, trials) + _explained(optimizer, explanations)
+    return write_xlsx(table, [trial.state == "pending" for trial in trials], StudyView(optimizer).study_id)
 
 
 class RoundedProposals:

@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ..common import checks
 from ..record import EarlierStudy, FormerResult, Goals, Origin, Record
-from ..space import Space
-from ..surrogates import OverallModel, Predictor, overall_model, predictor
+from ..space import Array, Space
+from ..surrogates import COMPLETE, OverallModel, Predictor, overall_model, predictor
 from .optimizer import Optimizer, working_copy
 
 
@@ -45,6 +47,21 @@ class StudyView:
         """The model of the objective's large shape. ``None`` before its first finite result."""
         with (copy := working_copy(self._optimizer)).lock:
             return overall_model(copy.engine.prepared_archive(), copy.engine.settings.noisy, objective)
+
+    def coordinates(self, trial_ids: Any) -> Array:
+        """These trials' points as the models see them, in rows."""
+        with (copy := working_copy(self._optimizer)).lock:
+            return np.asarray(copy.engine.prepared_archive().points[np.asarray(trial_ids, dtype=np.intp)])
+
+    def modelled_trials(self) -> set[int]:
+        """The ids of the trials whose results the models know. That leaves out those far outside the space."""
+        with (copy := working_copy(self._optimizer)).lock:
+            return set(copy.engine.prepared_archive().rows(COMPLETE).tolist())
+
+    def is_exhausted(self) -> bool:
+        """Whether a search that repeats no point has none left, whatever the budget."""
+        with (copy := working_copy(self._optimizer)).lock:
+            return copy.engine.points_left == 0
 
     def origin(self, trial_id: int) -> Origin:
         """Who chose the trial's point. A sheet's row that matched no trial counts as added."""

@@ -20,17 +20,24 @@ from .warping import WarpedObjective
 
 # Trials closer than this are at one place. The model takes one of them, or all if results are noisy.
 SAME_PLACE = 0.05
-MOST_RESULTS = 200
+MOST_RESULTS, MOST_CONSIDERED = 200, 1000
 FOLDS = 8
 # Up to this many results, cross-validation tunes each fold anew. With more, the few that are hidden hardly sway that.
 MOST_RETUNED = 60
 
 
-def _spread_out(geometry: Geometry, points: Array, first: int, with_repeats: bool) -> tuple[Rows, Rows]:
-    """A farthest-point traversal from ``first``. It returns the chosen rows, and the number of each one's place."""
-    rows, places = [first], [0]
-    gaps, nearest = geometry.distances(points, points[[first]])[:, 0], np.zeros(len(points), dtype=np.intp)
-    gaps[first] = -1
+def _considered(losses: Array) -> Rows:
+    """The best row, and then the others. Of a long study these are the first, which are spread widest, and a sample."""
+    rows = np.arange(len(losses))
+    rows = rows[(rows < MOST_RESULTS) | (rows % -(-len(rows) // MOST_CONSIDERED) == 0)]
+    return np.append(best := losses.argmin(), rows[rows != best])
+
+
+def _spread_out(geometry: Geometry, points: Array, with_repeats: bool) -> tuple[Rows, Rows]:
+    """A farthest-point traversal from the first row. It returns the chosen rows, and the number of each one's place."""
+    rows, places = [0], [0]
+    gaps, nearest = geometry.distances(points, points[:1])[:, 0], np.zeros(len(points), dtype=np.intp)
+    gaps[0] = -1
     while len(rows) < MOST_RESULTS and gaps[row := int(gaps.argmax())] >= (0 if with_repeats else SAME_PLACE):
         places.append(len(rows) if gaps[row] >= SAME_PLACE else int(nearest[row]))
         rows.append(row)
@@ -58,8 +65,9 @@ class OverallModel:
         stds = np.array([archive.forecast_stds.get(row, np.nan) for row in rows.tolist()])
         measured = results[np.isnan(stds)] if np.isnan(stds).any() else results
         self.span = float(measured.min()), float(measured.max())
-        best = int(np.argmin(self._goals.sign * results))
-        kept, self._places = _spread_out(self._geometry, archive.points[rows], best, with_repeats=noisy)
+        considered = _considered(self._goals.sign * results)
+        kept, self._places = _spread_out(self._geometry, archive.points[rows[considered]], with_repeats=noisy)
+        kept = considered[kept]
         self.points, self._results, self._forecast_stds = archive.points[rows[kept]], results[kept], stds[kept]
         self.place_count = len(set(self._places[np.isnan(self._forecast_stds)]))
         self._hyperparameters = Hyperparameters()

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..record.pareto import most_balanced, non_dominated
-from ..space import Array, Mask
+from ..space import Array
 from .archive import COMPLETE, Archive, Rows
 from .gaussian_process import GaussianProcess
 from .global_surrogate import GlobalSurrogate
@@ -56,14 +56,14 @@ class Predictor:
         low, middle, high = self.quantiles(points, (-1, 0, 1))
         return middle, high / 2 - low / 2
 
-    def quantiles(self, points: Array, sigmas: Sequence[float], *, with_noise: bool = False) -> Array:
+    def quantiles(self, points: Array, sigmas: Sequence[float]) -> Array:
         """The results that lie these many standard deviations above the likely ones, along a new first axis.
 
         They are taken where the model is Gaussian, so a warped model's two sides differ in length.
         """
         features, steps = self._training.features(points), np.array(sigmas, dtype=float)[:, None]
         with single_blas_thread():
-            return np.stack([_quantiles(*model, features, steps, with_noise) for model in self._models], axis=-1)
+            return np.stack([_quantiles(*model, features, steps) for model in self._models], axis=-1)
 
     def likely(self, points: Array) -> Array:
         """The likely results alone, which is much faster."""
@@ -79,24 +79,31 @@ class Predictor:
             columns.append(np.abs(objective.as_measured(mean + std) / 2 - objective.as_measured(mean - std) / 2))
         return np.stack(columns, axis=-1)
 
-    def may_be_feasible(self, points: Array, sigmas: float) -> Mask:
-        """Which points meet every bound and constraint if each comes out this many standard deviations too well."""
-        possible = np.ones(len(points), dtype=bool)
+    def hoped_losses(self, points: Array, sigmas: float) -> Array:
+        """The losses if every result and constraint comes out this many standard deviations better than predicted.
+
+        It has a column for each objective that is sought, and no row for a point that would still be infeasible.
+        """
+        goals = self._training.archive.goals
         with single_blas_thread():
             for constraint in self._training.constraint_models:
                 mean, std = constraint.predict(self._training.features(points))
-                possible &= mean - sigmas * std <= 0
-        return possible
+                points = points[mean - sigmas * std <= 0]
+        if not len(points):
+            return np.empty((0, len(goals.sought)))
+        aims = [
+            each.target if each.target is not None else math.inf if each.direction == "maximize" else -math.inf
+            for each in goals.objectives.values()
+        ]
+        return goals.losses(np.clip(aims, *self.quantiles(points, (-sigmas, sigmas))))
 
 
-def _quantiles(
-    objective: WarpedObjective, process: GaussianProcess, points: Array, sigmas: Array, with_noise: bool
-) -> Array:
+def _quantiles(objective: WarpedObjective, process: GaussianProcess, points: Array, sigmas: Array) -> Array:
     if not len(targets := objective.targets[~np.isnan(objective.targets)]):
         return np.full((len(sigmas), len(points)), np.nan)
     mean, share = process.predict_unscaled(points)
     if np.ptp(targets):
-        std = np.sqrt(process.variance * (share + with_noise * process.kernel.noise))
+        std = np.sqrt(process.variance * share)
         first, second = objective.as_measured(mean - sigmas * std), objective.as_measured(mean + sigmas * std)
         # A maximized result falls as its target rises.
         return np.where(sigmas < 0, np.minimum(first, second), np.maximum(first, second))

@@ -1,8 +1,10 @@
-"""Chemical Reaction Optimization for Optuna. The public names are ``CROSampler``, ``CROPruner`` and ``to_optimizer``.
+"""Chemical Reaction Optimization for Optuna.
+
+The public names are ``CROSampler``, ``CROPruner``, ``CROImportanceEvaluator`` and ``to_optimizer``.
 
 The search itself is that of ``cro_asktell``, called the core here. The modules translate, from the top down:
 
-- ``_sampler`` and ``_pruner`` implement Optuna's interfaces.
+- ``_sampler``, ``_pruner`` and ``_importance`` implement Optuna's interfaces.
 - ``_search`` runs the search of one study, and ``_sync`` keeps the core's optimizer in step with its trials.
 - ``_earlier`` restates the studies of ``learn_from``, and ``_export`` turns a study of Optuna into one of the core.
 - ``_inference`` and ``_edits`` infer the search space from the trials, and ``_space`` places trials in it.
@@ -19,10 +21,11 @@ except ModuleNotFoundError as error:
     raise ModuleNotFoundError('cro_optuna needs Optuna: pip install "cro-asktell[optuna]"', name="optuna") from error
 
 from ._export import to_optimizer
+from ._importance import CROImportanceEvaluator
 from ._pruner import CROPruner
 from ._sampler import CROSampler
 
 # Pickles name the classes by this path, which leaves the private modules free to move.
-CROPruner.__module__ = CROSampler.__module__ = __name__
+CROImportanceEvaluator.__module__ = CROPruner.__module__ = CROSampler.__module__ = __name__
 
-__all__ = ["CROPruner", "CROSampler", "to_optimizer"]
+__all__ = ["CROImportanceEvaluator", "CROPruner", "CROSampler", "to_optimizer"]

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from ...common.messages import Message, Term
-from ..columns import ID, Column, Columns, header_key
+from ..columns import ID, Column, Columns, explains, header_key
 from ..formats.cells import MOST_TITLE_LINES
 from ..formats.text_files import fold
 from ..messages import COLUMN_OPTION, shortened, suggestion
@@ -83,6 +83,8 @@ class Headers:
             return HeaderMatch(self._renamed[header_key(cell)][1], NAMED_BY_USER, units.unit_of(cell))
         if found := self.columns.candidates(cell):
             return HeaderMatch(found, BY_NAME, units.unit_of(cell))
+        if explains(cell):  # as if the user had mapped it to nothing
+            return HeaderMatch([], NAMED_BY_USER)
         if self._by_stem and (alike := self._by_stem.get(header_key(cell))):
             return HeaderMatch(list(dict.fromkeys(column for column, _ in alike)), WITHOUT_UNIT)
         for stem, unit in units.splits(cell):
@@ -168,7 +170,8 @@ class Headers:
                 )
             )
         result = self.columns.results[0]
-        spare = [cell for cell, each in zip(nearest, self.match(nearest), strict=True) if not each.columns]
+        matches = zip(nearest, self.match(nearest), strict=True)
+        spare = [cell for cell, each in matches if not each.columns and not explains(cell)]
         message = Message(
             f"{name} has no header with a {self.columns.header(result)!r} column "
             f"beside 'id' or the parameters{seems}. ",
