@@ -84,7 +84,10 @@ def _promises(optimizer: Optimizer, points: Array) -> list[str]:
     def wins(point: Array, sigmas: float) -> bool:
         return any((row < to_beat).any(axis=1).all() for row in predictor.hoped_losses(point[None], sigmas))
 
-    return [f"; is predicted to {aim}" if wins(x, 0) else f"; could {aim}" if wins(x, BAND) else "" for x in points]
+    return [
+        f", and is predicted to {aim}" if wins(point, 0) else f", and could {aim}" if wins(point, BAND) else ""
+        for point in points
+    ]
 
 
 class _Record:
@@ -113,7 +116,7 @@ class _Record:
         trial = self._trials[row]
         if self._leads[row]:
             return f"trial {trial.id} of the front" if self._view.goals.several else "the best"
-        return f"trial {trial.id}, which failed" if trial.state == "failed" else f"trial {trial.id}"
+        return f"the failed trial {trial.id}" if trial.state == "failed" else f"trial {trial.id}"
 
     def _label(self, column: int | np.intp) -> str:
         return str(self._space.names[column]) if self._space.named else f"x{column}"
@@ -154,8 +157,8 @@ class _Record:
         row = min(rows, key=lambda each: (counts[each], offsets[each].sum()))
         if not counts[row]:
             return f"fine-tunes {self._called(row)}"
-        mainly = "mainly " if (offsets[row][~varied[row]] > _SAME).any() else ""
-        return f"{mainly}changes {' and '.join(map(self._label, np.flatnonzero(varied[row])))} from {self._called(row)}"
+        mainly = " mainly" if (offsets[row][~varied[row]] > _SAME).any() else ""
+        return f"varies {self._called(row)}{mainly} in {' and '.join(map(self._label, np.flatnonzero(varied[row])))}"
 
     def _nearby(self, offsets: Array) -> str | None:
         if not len(rows := np.flatnonzero(self._ended & (offsets.max(axis=1) <= _NEAR))):
