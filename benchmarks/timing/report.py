@@ -40,8 +40,8 @@ def _two_objectives(study: cro.Optimizer, trial: cro.Trial) -> None:
 
 
 def _curves(study: cro.Optimizer, trial: cro.Trial) -> None:
-    """Two trials in three are stopped early."""
-    loss, last = _loss(trial), trial.id % (_STEPS - 1) + 1 if trial.id % 3 else _STEPS
+    """One trial in twenty is stopped early."""
+    loss, last = _loss(trial), trial.id % (_STEPS - 1) + 1 if trial.id % 20 == 10 else _STEPS
     for step in range(1, last + 1):
         study.report(trial, loss + 1 / step, step=step)
     if last < _STEPS:

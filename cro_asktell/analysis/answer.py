@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..record import EarlierResult, EarlierStudy, Trial
 from ..record.objectives import loss_of
 from ..space import ChoiceAxis, Space, entries, same
 from ..study.optimizer import Optimizer
 from ..study.view import StudyView
-from .model import BAND, ResultModel
+from .model import BAND
 from .model_check import check_model, is_sound
 
 # A trial with a text in this note is the one to compare with, and the text is its name.
@@ -105,13 +107,11 @@ def best_of_earlier(study: EarlierStudy) -> EarlierResult | None:
 
 def _estimates(optimizer: Optimizer, name: str, trials: list[Trial]) -> list[Estimate]:
     """None at all where the model is no good, or cannot place one of the trials."""
-    model = ResultModel(optimizer, name)
-    if model.predictor is None or not is_sound(check_model(optimizer, name)):
+    view = StudyView(optimizer)
+    predictor, ids, column = view.predictor(), [trial.id for trial in trials], view.goals.names.index(name)
+    if predictor is None or not is_sound(check_model(optimizer, name)) or not view.modelled_trials() >= set(ids):
         return []
-    if any(model.space.is_far_outside(trial.params) for trial in trials):
-        return []
-    means, deviations = model.predictor.predict(model.coordinates(trial.params for trial in trials))
-    pairs = zip(means[:, model.column].tolist(), deviations[:, model.column].tolist(), strict=True)
+    pairs = np.array(predictor.predict(view.coordinates(ids)))[:, :, column].T.tolist()
     return [Estimate(mean, BAND * deviation) for mean, deviation in pairs]
 
 

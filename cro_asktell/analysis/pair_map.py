@@ -94,7 +94,7 @@ def _settings(model: ResultModel, column: int) -> list[float]:
     count = _SETTINGS_UNDER_RULES if model.space.rules else _SETTINGS
     if isinstance(axis, ChoiceAxis) or axis.size <= count:
         return _cells(axis)
-    tried = [] if model.predictor is None else model.predictor.points[:, column].tolist()
+    tried = [] if model.overall is None else model.overall.points[:, column].tolist()
     line = np.full((count, geometry.size), 0.5)
     line[:, column] = np.linspace(min([0, *tried]), max([1, *tried]), count)
     return list(np.unique(geometry.snap(line)[:, column]).tolist())

@@ -77,7 +77,7 @@ def _position(study: Snapshot, name: Any, value: Any) -> float:
 def draw_surface(study: Snapshot, pair: Sequence[Any], surface: PairMap | None, labels: Labels, figure: Any) -> None:
     """Draws the trials as dots in the colours of their results, on the model's ``surface`` if there is one."""
     axes, space, points = figure.subplots(), study.space, [entries(trial.params) for trial in study.trials]
-    predicted = [] if surface is None else surface.results[np.abs(surface.results) <= LARGEST]
+    predicted = np.empty(0) if surface is None else surface.results[np.abs(surface.results) <= LARGEST]
     colours, places = _colours(study, np.append(study.values[study.drawable], predicted)), []
     for name, side in zip(pair, "xy", strict=True):
         set_up_parameter_axis(space, name, along := places_of(space, name, points), labels, axes, side)

@@ -32,7 +32,7 @@ def result_table(goals: Goals, result: Any) -> str:
 
 
 def _progress(goals: Goals, trials: Iterable[Record | Trial], front: int) -> dict[str, Any]:
-    counts = Counter(trial.state for trial in trials)
+    counts = Counter[str](trial.state for trial in trials)
     states = ("complete", "stopped", "failed", "pending", "cancelled")
     return {
         "goal": ", ".join(aim_of(*each) for each in goals.objectives.items()),

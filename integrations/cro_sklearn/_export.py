@@ -47,7 +47,7 @@ def to_optimizer(search: Any) -> Optimizer:
     untuned = _untuned(search, candidates)
     for candidate, rows in zip(candidates, histories, strict=True):
         last, cost = rows[-1], float(seconds[rows].sum())
-        notes: dict[str, Any] = _notes(table, last, columns.values())
+        notes = _notes(table, last, columns.values())
         trial = _add(optimizer, candidate, notes | (BASELINE if candidate is untuned else {}))
         scores = {name: float(table[column][last]) for name, column in columns.items()}
         curve = {resources[row]: table["mean_test_score"][row] for row in rows if resources}
@@ -99,7 +99,7 @@ def checkpoint_to_optimizer(checkpoint: Checkpoint) -> Optimizer:
     return optimizer
 
 
-def _add(optimizer: Optimizer, candidate: Candidate, notes: dict[str, float]) -> Trial:
+def _add(optimizer: Optimizer, candidate: Candidate, notes: dict[str, Any]) -> Trial:
     with warnings.catch_warnings(action="ignore"):  # a parameter may be missing, which the user cannot mend
         return optimizer.add(candidate, notes=notes)
 

@@ -44,8 +44,8 @@ def image(draw: Callable[[Figure], None], width: float, height: float) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         draw(figure := Figure((width, height), layout="constrained"))
         for axes in figure.axes:
-            sizes = [(dots, max(len(dots.get_offsets()), len(dots.get_paths()))) for dots in axes.collections]
-            for part, size in (*sizes, *((line, len(line.get_xydata())) for line in axes.lines)):
+            sizes = [(dots, max(np.shape(dots.get_offsets())[0], len(dots.get_paths()))) for dots in axes.collections]
+            for part, size in (*sizes, *((line, np.size(line.get_xdata())) for line in axes.lines)):
                 part.set_rasterized(part.get_rasterized() or size > _MOST_SHAPES)
         figure.savefig(content := io.BytesIO(), format="svg", dpi=160, metadata={"Date": None, "Creator": None})
     # Few readers have matplotlib's font. Verdana is as wide, so the layout holds.
