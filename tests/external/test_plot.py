@@ -64,6 +64,34 @@ def test_each_parameter_has_its_own_scale():
         cro.plot.parameters(optimizer, names=["m"])
 
 
+@pytest.mark.parametrize("results", [[0.012, 0.013, 0.4], [0, 0.02, 0.03, 0.9], [110, 130, 9000], [1.5, 9000]])
+def test_a_log_axis_has_a_label_near_the_points(results):
+    (axes,) = cro.plot.progress(study_of(results), figure=Figure()).axes
+    low, high = axes.get_ylim()
+    ticks = [tick for tick in axes.get_yticks() if low <= tick <= high and tick > 0]
+    assert axes.get_yscale() != "linear"
+    assert all(min(abs(math.log(tick / result)) for tick in ticks) < math.log(2.3) for result in results if result)
+
+
+@pytest.mark.slow
+def test_of_many_parameters_the_overview_shows_those_that_matter():
+    optimizer, rng = cro.Optimizer([(0, 1)] * 26), np.random.default_rng(0)
+    for point in rng.random((60, 26)):
+        optimizer.add(list(point), 5 * point[25] + 2 * point[24])
+    _, *panels = cro.plot.overview(optimizer, figure=Figure()).axes
+    assert len(panels) == 24 and [axes.get_xlabel() for axes in panels[:2]] == ["x25", "x24"]
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_a_name_gets_a_font_that_has_its_letters():
+    name = (
+        "\N{SCRIPT SMALL G} \N{MATHEMATICAL ITALIC SMALL X}"  # of the fonts that come with matplotlib, not the default
+    )
+    figure = cro.plot.parameters(cro.Optimizer({name: (0, 1)}), figure=Figure())
+    figure.savefig(io.BytesIO(), format="png", dpi=30)
+    assert figure.axes[0].get_xlabel() == name
+
+
 def test_long_names_are_given_whole_and_do_not_overlap():
     ligands = [f"{'C1=CC=CC=C1' * 3}P{number}" for number in range(12)]
     long_name = "temperature of the second heating step"
@@ -143,10 +171,8 @@ def test_the_command_writes_a_picture(tmp_path, monkeypatch):
     study = new_study(tmp_path, asked=[{"x": 1.0}])
     succeed("tell", study, 0, 1)
     succeed("plot", study, "-o", tmp_path / "all.svg")
-    assert all(
-        word in (tmp_path / "all.svg").read_text()
-        for word in ("best so far", "kinetic", "say nothing about your experiments")
-    )
+    picture = (tmp_path / "all.svg").read_text()
+    assert "best so far" in picture and "kinetic" not in picture
     assert "picture format" in refuse("plot", study, "-o", study)
     disguised = study.rename(tmp_path / "study.png")
     assert "the study itself" in refuse("plot", disguised, "-o", disguised)
