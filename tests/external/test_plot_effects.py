@@ -8,6 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import cro_asktell as cro
+from cro_asktell.analysis.effects import SurrogateEffects
 
 SPACE = {"idle": cro.Float(0, 1), "peak": cro.Float(0, 10), "base": cro.Choice(["weak", "strong"])}
 
@@ -43,10 +44,10 @@ def test_the_effects_of_a_known_function():
     figure, sizes, held_out, panels = drawn(optimizer)
     assert figure.get_suptitle().startswith("The model is good")
     assert list(sizes) == ["peak", "base", "idle"]
-    assert sizes == pytest.approx({"peak": 49, "base": 15, "idle": 0}, abs=6)
+    assert sizes == pytest.approx({"peak": 0.8, "base": 0.2, "idle": 0}, abs=0.07)
     settings, predicted = curve(panels["peak"]).T
     assert settings[predicted.argmax()] == pytest.approx(7, abs=0.5)
-    assert predicted[10] == pytest.approx(optimizer.predict(optimizer.best.params | {"peak": 5.0})["yield"][0])
+    assert predicted[10] == pytest.approx(known(optimizer.best.params | {"peak": 5.0}), abs=1)
     measured = held_out.collections[1].get_offsets()[:, 0]
     assert sorted(measured) == sorted(trial.value for trial in optimizer.trials)
     assert list(drawn(optimizer, objective="cost", names=["peak", "idle"])[1]) == ["idle", "peak"]
@@ -70,15 +71,21 @@ def test_one_result_is_too_few():
         cro.plot.effects(study_of(known, 1))
 
 
-def test_a_mixture_is_varied_within_its_rules(monkeypatch):
+def test_a_mixture_is_varied_within_its_rules():
     optimizer = cro.Optimizer(dict.fromkeys("abc", (0, 1)), rules=["a + b + c == 1", "a <= 0.5"], seed=0)
     for trial in optimizer.ask_many(6):
         optimizer.tell(trial, trial.params["a"])
-    asked, predict = [], optimizer.predict
-    monkeypatch.setattr(optimizer, "predict", lambda params: asked.append(params) or predict(params))
     settings, predicted = curve(drawn(optimizer, names=["a"])[3]["a"]).T
     assert settings[~np.isnan(predicted)] == pytest.approx(np.linspace(0, 0.5, 11))
-    assert [sum(params.values()) for params in asked] == pytest.approx([1] * 66)
+    slices = SurrogateEffects(optimizer, "value", optimizer.trials, optimizer.best).slices("a").values()
+    assert [sum(point.values()) for each in slices for point in each.points[:11]] == pytest.approx([1] * 66)
+
+
+def test_no_band_runs_beyond_the_measured_results():
+    optimizer = study_of(lambda params: min(100, 15 * params["peak"]), 12, direction="maximize")
+    figure = drawn(optimizer, names=["peak"])[0]
+    bands = [each for axes in figure.axes[1:] for each in axes.collections if each.get_label() != "held out"]
+    assert 99 < max(path.vertices[:, 1].max() for each in bands for path in each.get_paths()) <= 100
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -182,7 +182,7 @@ def test_curves_and_earlier_studies(tmp_path):
     study.tell(1, 3)
     report = Report(study, tmp_path)
     assert "stopped" in report.pictures("curves")[0]
-    assert [(row["state"], row["last report"]) for row in report.rows("trials")][0] == ("stopped at step 2", "8.25")
+    assert {"state": "stopped at step 2", "last report": "8.25"}.items() <= report.rows("trials")[0].items()
     assert re.search(r"last week.json It has 3 results.*best result was 2, with x = 1\.", report.text("earlier"))
 
 
