@@ -40,13 +40,11 @@ def _two_objectives(study: cro.Optimizer, trial: cro.Trial) -> None:
 
 
 def _curves(study: cro.Optimizer, trial: cro.Trial) -> None:
-    """One trial in twenty is stopped early."""
+    """One trial in twenty stays pending halfway, for ``_study`` to stop."""
     loss, last = _loss(trial), trial.id % (_STEPS - 1) + 1 if trial.id % 20 == 10 else _STEPS
     for step in range(1, last + 1):
         study.report(trial, loss + 1 / step, step=step)
-    if last < _STEPS:
-        study.stop(trial)
-    else:
+    if last == _STEPS:
         study.tell(trial, loss + 1 / last)
 
 
@@ -64,6 +62,8 @@ def _study(count: int, run: Callable[[cro.Optimizer, cro.Trial], None]) -> cro.O
             study.fail(trial, "out of memory")
         else:
             run(study, trial)
+    for trial in study.pending:  # last, because after the first stop every ask would forecast the curves anew
+        study.stop(trial)
     return study
 
 

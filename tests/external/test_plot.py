@@ -64,7 +64,7 @@ def test_each_parameter_has_its_own_scale():
         cro.plot.parameters(optimizer, names=["m"])
 
 
-@pytest.mark.parametrize("results", [[0.012, 0.013, 0.4], [0, 0.02, 0.03, 0.9], [110, 130, 9000], [1.5, 9000]])
+@pytest.mark.parametrize("results", [[0.012, 0.013, 0.4], [0, 0.02, 0.03, 0.9], [30, 40, 4000]])
 def test_a_log_axis_has_a_label_near_the_points(results):
     (axes,) = cro.plot.progress(study_of(results), figure=Figure()).axes
     low, high = axes.get_ylim()

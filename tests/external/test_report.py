@@ -6,7 +6,6 @@ import math
 import re
 import subprocess
 import sys
-import threading
 from xml.etree import ElementTree
 
 import numpy as np
@@ -228,22 +227,18 @@ def test_a_table_that_is_too_large_keeps_the_best(tmp_path, monkeypatch):
     assert f"only the {len(rows)} best of 70 trials" in report.text("trials")
 
 
-@pytest.mark.slow
-def test_every_section_shows_one_moment_while_results_arrive(tmp_path):
-    study, done = told([5, 4, 3], algorithm="rccro1"), threading.Event()
+def test_results_that_arrive_meanwhile_change_no_section(tmp_path, monkeypatch):
+    study, snapshot = told([5, 4]), page.Snapshot
+    before = Report(study, tmp_path).sections
 
-    def go_on():
-        while not done.wait(0.01):
-            study.add({"x": 50}, -len(study.trials))
+    def snapshot_and_go_on(optimizer):
+        taken = snapshot(optimizer)
+        for number in range(10, 30):
+            study.add({"x": number}, -number)
+        return taken
 
-    (thread := threading.Thread(target=go_on)).start()
-    try:
-        report = Report(study, tmp_path)
-    finally:
-        done.set()
-        thread.join()
-    assert len(rows := report.rows("trials")) < len(study.trials)
-    assert f"In trial {len(rows) - 1} it gave" in report.text("answer")
+    monkeypatch.setattr(page, "Snapshot", snapshot_and_go_on)
+    assert Report(study, tmp_path).sections == before and len(study.trials) == 22
 
 
 def test_the_map_varies_two_parameters_that_can_be_varied():
