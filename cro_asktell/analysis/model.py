@@ -55,7 +55,10 @@ class ResultModel:
         """Random points of the pool, or else of the space. Some may break the rules, which ``allows`` tells."""
         geometry, pool = self.space.geometry, self.space.pool
         if pool is None:
-            return geometry.sample(rng, count)
+            # Those that are repaired pile up on the rules' edges, so they are left out if enough others remain.
+            points = geometry.sample(rng, count)
+            kept = points[self.allows(geometry.snap(points))]
+            return np.resize(kept, points.shape) if len(kept) > count / 4 else points
         rows = np.flatnonzero(self.allows(pool.points))
         return pool.points[np.resize(rng.permutation(rows), count)]
 
