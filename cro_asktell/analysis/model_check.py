@@ -26,9 +26,9 @@ class CrossValidation(NamedTuple):
     @property
     def explained(self) -> float:
         """R², the share of the results' variance that the predictions explain."""
-        size = np.abs(self.measured - self.measured.mean()).max()  # squares of huge results would overflow
+        size = np.abs(self.measured).max()  # squares of huge results would overflow
         with np.errstate(over="ignore"):
-            return float(1 - np.mean(((self.mean - self.measured) / size) ** 2) / np.var(self.measured / size))
+            return float(1 - np.mean((self.mean / size - self.measured / size) ** 2) / np.var(self.measured / size))
 
     @property
     def covered(self) -> float:
@@ -66,5 +66,5 @@ def why_unsound(optimizer: Optimizer, objective: str | None = None) -> str | Non
     """Why nothing may be concluded from the model, as a clause; or ``None`` if it is sound."""
     model = "the model" if len(optimizer.objectives) == 1 else f"the model of {ResultModel(optimizer, objective).name}"
     if (check := check_model(optimizer, objective)) is None:
-        return f"{model} cannot be checked until there are differing results at {FEWEST_CHECKED} distinct settings"
+        return f"{model} cannot be checked until there are differing results at {FEWEST_CHECKED} well-spread settings"
     return None if is_sound(check) else f"{model} is no good, since it cannot predict results that it has not seen"

@@ -127,7 +127,7 @@ def _weigh(optimizer: Optimizer, view: StudyView, trials: Sequence[Trial], first
     numbers = gain, float(noise[column]) if optimizer.noisy else None, float(thresholds[column])
     if size > 1:
         return Outlook("more to gain", list(goals.sought)[column], reason, *numbers)
-    reason = "the latest trials gained little, and the model sees no much better setting"
+    reason = "the latest trials gained little, and the model sees nothing much better"
     return Outlook("little to gain", list(goals.sought)[column], reason, *numbers)
 
 

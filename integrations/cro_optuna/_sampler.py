@@ -34,7 +34,7 @@ class CROSampler(BaseSampler):
     The space, its conditions included, is learnt from the trials. When a finite space is used up, points repeat.
 
     For parameter importances, pass ``evaluator=CROImportanceEvaluator()`` to ``get_param_importances`` and
-    ``plot_param_importances``. Optuna's default evaluator often gets the order wrong for this sampler's studies.
+    ``plot_param_importances``. Optuna 5's default evaluator often gets the order wrong for this sampler's studies.
 
     Args:
         seed: Makes a sequential study repeatable. Workers may share a seed: their points still differ.

@@ -56,7 +56,7 @@ def test_a_crowd_of_trials_at_the_optimum_does_not_turn_the_order_round():
     assert cro.importances(optimizer) == pytest.approx({"a": 0.99, "b": 0.01, "c": 0}, abs=0.02)
 
 
-@pytest.mark.parametrize("unit", [1e-200, 1, 1e200])
+@pytest.mark.parametrize("unit", [1e-200, 1, 1e307])
 def test_the_shares_are_those_of_the_variance_in_any_unit(unit):
     found = cro.importances(sampled(lambda p: unit * (p["a"] + 2 * p["c"]), direction="maximize"))
     assert list(found) == ["c", "a", "b"] and sum(found.values()) == pytest.approx(1)
