@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BAND = "± 2 standard deviations"
+# More marks of the settings that were tried would run together.
+_MOST_IN_RUG = 200
 _VERDICTS = {
     "good": "The model is good: it predicts results that it has not seen.",
     "rough": "The model is rough: it partly predicts results that it has not seen. Believe only the largest effects.",
@@ -111,5 +113,6 @@ def draw_slices(study: Snapshot, name: Any, slices: dict[int, Slice], labels: La
             axes.scatter(place, study.values[best.id], s=130, zorder=3, label="its result", **STAR)
     if not is_choice:
         rug: dict[str, Any] = {"color": "black", "alpha": 0.4, "transform": axes.get_xaxis_transform()}
+        tried = tried[:: len(tried) // _MOST_IN_RUG + 1]
         axes.plot(tried, np.full(len(tried), 0.015), "|", label="settings tried", **rug)
     tidy(axes)

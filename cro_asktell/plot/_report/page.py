@@ -54,8 +54,9 @@ class Explanation:
         names = self.ranked[: _MOST_EFFECTS_OF_SEVERAL if study.goals.several else _MOST_EFFECTS]
         if not self.is_sound:
             return [(name, self._measurements(name)) for name in names]
-        if study.goals.several:  # or the page would fill with flat lines
-            names = names[:1] + [name for name in names[1:] if self.shares[name] >= _LEAST_SHARE]
+        # The page should not fill with flat lines.
+        always = 1 if study.goals.several else _MOST_EFFECTS_OF_SEVERAL
+        names = names[:always] + [name for name in names[always:] if self.shares[name] >= _LEAST_SHARE]
         model = SurrogateEffects(study.optimizer, study.name, self._results, study.recommended)
         return pictures.effects(study, {name: model.slices(name) for name in names})
 
