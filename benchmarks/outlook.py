@@ -23,12 +23,13 @@ from .harness import markdown
 from .harness.cache import Job, RunCache, folder_option
 
 BUDGETS = (20, 40, 80)
-FIRST_SEED = 1000
+FIRST_SEED, FIRST_RUN = 1000, 4
 # What counts as little is stated here again, so that a change to the advice cannot move the mark.
 LITTLE_SHARE, FIRST_RESULTS = 0.05, 10
 MOST_WRONG, LEAST_SAID = 0.1, 0.5
-# Half of BBOB's multimodal functions. The other half served to calibrate.
+# Half of BBOB's multimodal functions. The other half served to calibrate, as did these tables.
 MULTIMODAL = (3, 15, 17, 19, 21, 23)
+CALIBRATION_TABLES = ("car", "credit_g", "kc1", "parkinsons_telemonitoring")
 
 Check = dict[str, Any]
 
@@ -36,7 +37,7 @@ Check = dict[str, Any]
 def groups() -> dict[str, dict[str, Family]]:
     return {
         "scikit-learn models": models(),
-        "Training tables": problems.tables(),
+        "Training tables": {name: each for name, each in problems.tables().items() if name not in CALIBRATION_TABLES},
         "Multimodal functions": {f"f{f} in {n}": partial(problems.bbob, f, n) for f in MULTIMODAL for n in (2, 5)},
         "Noisy functions": {f"f{f} in {n}": partial(problems.noisy, f, n) for f in (2, 17) for n in (2, 5)},
     }
@@ -112,7 +113,7 @@ def main(runs: int, workers: int | None, folder: Path) -> None:
         title: [
             Job(f"outlook, {title}, {name}, run {run}", partial(run_on, family, run), __file__)
             for name, family in families.items()
-            for run in range(runs)
+            for run in range(FIRST_RUN, FIRST_RUN + runs)
         ]
         for title, families in groups().items()
     }

@@ -12,8 +12,9 @@ from .model import ResultModel
 FEWEST_CHECKED = 10
 # The share of the unseen results' variance that a model must explain to be of some use, and to be good.
 _ROUGH, _GOOD = 0.3, 0.7
-# A model that misses a few huge results may still put the rest in order. This is Spearman's correlation for that.
-_IN_ORDER = 0.7
+# A model that misses a few huge results may still put the rest in order. This is Spearman's correlation for that,
+# and is as strong as the correlation of a rough model.
+_IN_ORDER = 0.55
 
 
 class CrossValidation(NamedTuple):

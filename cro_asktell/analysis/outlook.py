@@ -1,8 +1,8 @@
 """Whether more evaluations are likely to pay: how much better the result could plausibly get, beside the noise.
 
-The plausible gain is the larger of what the model hopes for at an untried setting, and what the latest trials have in
-fact gained. Either alone is wrong too often. ``python -m benchmarks.outlook`` checks the advice against studies that
-were run on.
+The plausible gain is the largest of what the model hopes for at an untried setting, what the latest trials have in
+fact gained, and the roughness by which a setting may be lucky. With any one left out, the advice is wrong too often.
+``python -m benchmarks.outlook`` checks the advice against studies that were run on.
 
 With several objectives, a gain is how far the front moves: the additive epsilon indicator, with each objective in units
 of its own threshold. With one objective, that is the plain difference.
@@ -26,7 +26,7 @@ from .model_check import why_unsound
 # A gain is little below this share of the way from the median of the first results to the best.
 LITTLE_SHARE, FIRST_RESULTS = 0.05, 10
 # The model hopes for this many standard deviations. The latest trials are this share of all.
-_HOPE, _LATEST_SHARE = 1.0, 1 / 3
+_HOPE, _LATEST_SHARE = 2.0, 0.3
 # With fewer results for each parameter, a pause in the progress means nothing.
 _RESULTS_PER_PARAMETER = 3
 # So many settings are drawn from the whole space, and as many near the few best results.
@@ -58,7 +58,7 @@ class Outlook:
             return f"We cannot tell whether more evaluations would pay: {self.reason}."
         result = "the result" if self.objective == VALUE else self.objective
         if self.verdict == "more to gain":
-            size = f"As many again could plausibly improve {result} by about {_rough(self.gain)}."
+            size = f"As many again could plausibly improve {result} by up to about {_rough(self.gain)}."
             sentences = [f"More evaluations may pay: {self.reason}.", size]
         else:
             sentences = [f"Little is left to gain: {self.reason}."]
@@ -106,22 +106,26 @@ def _weigh(optimizer: Optimizer, view: StudyView, trials: Sequence[Trial], first
     goals, predictor, ids = view.goals, view.predictor(), np.array([trial.id for trial in trials])
     assert predictor is not None
     points = view.coordinates(ids)
-    losses = goals.losses(
-        np.array([[(trial.values or {})[name] for name in goals.names] for trial in trials], dtype=float)
-    )
-    typical = np.median(losses[:FIRST_RESULTS], axis=0)
-    if optimizer.noisy:  # the luckiest measurement is not the one to beat
-        losses = goals.losses(predictor.likely(points))
-    front, noise = _front(losses), np.zeros(len(goals.sought))
-    if optimizer.noisy:
-        noise = np.median(predictor.noise(points[front]), axis=0)[[goals.names.index(name) for name in goals.sought]]
+    measured = goals.losses(np.array([[(each.values or {})[name] for name in goals.names] for each in trials], float))
+    # With noise, the luckiest measurement is not the one to beat.
+    losses = goals.losses(predictor.likely(points)) if optimizer.noisy else measured
+    front, sought = _front(losses), [goals.names.index(name) for name in goals.sought]
+    # What the model cannot follow is noise in a noisy study, and otherwise roughness.
+    scatter = np.median(predictor.noise(points[front]), axis=0)[sought]
+    noise = scatter * optimizer.noisy
+    typical = np.median(measured[:FIRST_RESULTS], axis=0)
     thresholds = np.maximum(LITTLE_SHARE * typical - LITTLE_SHARE * losses.min(axis=0), noise)
     leaders = points[front if goals.several else np.argsort(losses[:, 0])[:_LEADERS]]
     hoped = predictor.hoped_losses(_candidates(optimizer, leaders, points), _HOPE)
-    before = losses[ids < first_latest]
+    lucky, before = losses[front] - (scatter - noise), measured[ids < first_latest]
+    floors = [-math.inf if each.target is None else 0.0 for each in goals.sought.values()]
     leads = {
-        "the latest trials still found better results": _lead(losses[front], before[_front(before)], thresholds),
-        "the model sees room for a better setting": _lead(hoped, losses[front], thresholds),
+        reason: _lead(new, old, thresholds)
+        for reason, new, old in (
+            ("the latest trials still found better results", measured[_front(measured)], before[_front(before)]),
+            ("the model sees room for a better setting", hoped, losses[front]),
+            ("results vary irregularly, so a nearby setting may be better", np.maximum(lucky, floors), losses[front]),
+        )
     }
     reason, (size, column, gain) = max(leads.items(), key=lambda item: item[1])
     numbers = gain, float(noise[column]) if optimizer.noisy else None, float(thresholds[column])

@@ -44,7 +44,7 @@ def test_a_late_improvement_counts_though_the_model_sees_no_more():
     optimizer = study_of(bowl, [*(each for each in scattered(60) if bowl(*each) > 5), (0.3, 0.6)])
     found = outlook(optimizer)
     assert found.verdict == "more to gain" and "latest trials" in found.reason
-    assert 5 < found.gain < 8 and "could plausibly improve the result by about" in found.in_words()
+    assert 5 < found.gain < 8 and "could plausibly improve the result by up to about" in found.in_words()
 
 
 def slope_study(function=lambda a, b: a + b, **settings):
@@ -139,3 +139,11 @@ def test_it_cannot_tell_before_results_have_been_feasible_for_a_while():
     assert "no feasible result" in outlook(optimizer).reason
     optimizer.add({"a": 1.0, "b": 1.0}, [1, 2])
     assert "only the latest" in outlook(optimizer).reason
+
+
+def test_rough_results_leave_room_for_luck_though_the_best_came_first():
+    def rough(a, b):
+        return 20 * a + 2 * math.sin(1e6 * b)
+
+    found = outlook(study_of(rough, [(0.0, 1.5e-6 * math.pi), *scattered(100)]))
+    assert found.verdict == "more to gain" and "irregularly" in found.reason
