@@ -41,7 +41,9 @@ def test_code_on_page(page, tmp_path):
     run("page.py", tmp_path)
 
 
-@pytest.mark.parametrize("module", ["cro_asktell.study.optimizer", "cro_asktell.driver.api"])
+@pytest.mark.parametrize(
+    "module", ["cro_asktell.study.optimizer", "cro_asktell.driver.api", "cro_asktell.analysis.importances"]
+)
 def test_docstrings(module):
     results = doctest.testmod(importlib.import_module(module))
     assert results.attempted and not results.failed

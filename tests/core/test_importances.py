@@ -119,15 +119,15 @@ def test_each_objective_has_its_own_and_the_first_that_is_sought_is_the_default(
     goals = {"cost": cro.Objective(high=0.9), "size": cro.Objective(target=0.5), "late": "maximize"}
     optimizer = sampled(lambda p: [p["a"], p["b"], p["c"] if p["a"] > 0.3 else None], objectives=goals)
     assert [next(iter(cro.importances(optimizer, objective=name))) for name in (*goals, None)] == list("abcb")
-    with pytest.raises(ValueError, match="objective must be.*'cost'"):
+    with pytest.raises(ValueError, match=r"objective must be.*'cost'"):
         cro.importances(optimizer, objective="price")
 
 
 def test_it_takes_a_result_and_leaves_the_search_as_it_is():
     asked, untouched = (cro.minimize(lambda x: x[1], [UNIT] * 3, budget=20, seed=0, algorithm="rccro1") for _ in "ab")
-    assert list(cro.importances(asked))[0] == 1
+    assert next(iter(cro.importances(asked))) == 1
     assert asked.optimizer.ask() == untouched.optimizer.ask()
-    with pytest.raises(TypeError, match="an Optimizer or a Result.*Optimizer.load"):
+    with pytest.raises(TypeError, match=r"an Optimizer or a Result.*Optimizer.load"):
         cro.importances("study.json")
 
 

@@ -139,4 +139,4 @@ def test_without_optuna_the_import_names_the_extra():
 
 def test_the_docstring_example_runs():
     failed, attempted = doctest.testmod(cro_optuna)
-    assert (failed, attempted) == (0, 4)
+    assert (failed, attempted) == (0, 8)
