@@ -2,7 +2,7 @@
 
 Each study gets the advice when its budget is spent, and then has its budget doubled. Little was left to gain if that
 improved the true result of the recommended trial by no more than 5% of the way from the median of the first ten results
-to it, or by no more than the true noise. The advice was calibrated on other problems and seeds than these.
+to it, or by no more than the true noise. The advice was calibrated on other seeds, of these problems and of others.
 """
 
 from collections.abc import Iterable
@@ -23,11 +23,11 @@ from .harness import markdown
 from .harness.cache import Job, RunCache, folder_option
 
 BUDGETS = (20, 40, 80)
-FIRST_SEED, FIRST_RUN = 1000, 4
+FIRST_SEED, FIRST_RUN = 1000, 8
 # What counts as little is stated here again, so that a change to the advice cannot move the mark.
 LITTLE_SHARE, FIRST_RESULTS = 0.05, 10
 MOST_WRONG, LEAST_SAID = 0.1, 0.5
-# Half of BBOB's multimodal functions. The other half served to calibrate, as did these tables.
+# Half of BBOB's multimodal functions. The other half served only to calibrate, as did these tables.
 MULTIMODAL = (3, 15, 17, 19, 21, 23)
 CALIBRATION_TABLES = ("car", "credit_g", "kc1", "parkinsons_telemonitoring")
 

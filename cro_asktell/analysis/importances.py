@@ -23,7 +23,8 @@ def importances(study: Any, *, objective: str | None = None) -> dict[Any, float]
     """How much each parameter matters, as ``{parameter: share}``. The largest comes first, and they sum to 1.
 
     >>> from cro_asktell import minimize
-    >>> result = minimize(lambda p: p["a"] + 3 * p["b"], {"a": (0.0, 1.0), "b": (0.0, 1.0)}, budget=30, seed=0)
+    >>> space = {"a": (-1.0, 2.0), "b": (-1.0, 2.0)}
+    >>> result = minimize(lambda p: p["a"] ** 2 + 5 * p["b"] ** 2, space, budget=30, seed=0)
     >>> list(importances(result))
     ['b', 'a']
 

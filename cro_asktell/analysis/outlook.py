@@ -1,7 +1,7 @@
 """Whether more evaluations are likely to pay: how much better the result could plausibly get, beside the noise.
 
-The plausible gain is the largest of what the model hopes for at an untried setting, what the latest trials have in
-fact gained, and the roughness by which a setting may be lucky. With any one left out, the advice is wrong too often.
+The plausible gain is a sum: what the model hopes for at an untried setting, what luck could add, a part of what the
+latest trials gained, and an allowance for what few results cannot show. Its weights are empirical.
 ``python -m benchmarks.outlook`` checks the advice against studies that were run on.
 
 With several objectives, a gain is how far the front moves: the additive epsilon indicator, with each objective in units
@@ -11,7 +11,7 @@ of its own threshold. With one objective, that is the plain difference.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -25,10 +25,14 @@ from .model_check import why_unsound
 
 # A gain is little below this share of the way from the median of the first results to the best.
 LITTLE_SHARE, FIRST_RESULTS = 0.05, 10
-# The model hopes for this many standard deviations. The latest trials are this share of all.
-_HOPE, _LATEST_SHARE = 2.0, 0.3
-# With fewer results for each parameter, a pause in the progress means nothing.
-_RESULTS_PER_PARAMETER = 3
+# The model hopes for this many standard deviations.
+_HOPE = 1.0
+# With noise, luck is this many standard deviations of the best result's prediction. Repeats shrink it.
+_NOISY_LUCK = 3.0
+# The latest trials are this share of all, and this part of their gain may well come again.
+_LATEST_SHARE, _AGAIN = 0.2, 1 / 3
+# The allowance is a whole threshold at this many results for each parameter, and falls in proportion.
+_RESULTS_PER_PARAMETER = 1.5
 # So many settings are drawn from the whole space, and as many near the few best results.
 _CANDIDATES, _LEADERS = 1000, 5
 _MOST_ON_FRONT = 500
@@ -58,7 +62,7 @@ class Outlook:
             return f"We cannot tell whether more evaluations would pay: {self.reason}."
         result = "the result" if self.objective == VALUE else self.objective
         if self.verdict == "more to gain":
-            size = f"As many again could plausibly improve {result} by up to about {_rough(self.gain)}."
+            size = f"As many again could plausibly improve {result} by about {_rough(self.gain)}."
             sentences = [f"More evaluations may pay: {self.reason}.", size]
         else:
             sentences = [f"Little is left to gain: {self.reason}."]
@@ -91,17 +95,14 @@ def outlook(optimizer: Optimizer) -> Outlook:
     first_latest = ended[-int(_LATEST_SHARE * len(ended))].id
     if usable[0].id >= first_latest:
         return Outlook("cannot tell", view.goals.first, "only the latest trials have a feasible result")
-    found = _weigh(optimizer, view, usable, first_latest)
-    if found.verdict == "little to gain" and len(ended) < _RESULTS_PER_PARAMETER * len(view.space.geometry.movable):
-        return Outlook("cannot tell", found.objective, "there are too few results for so many parameters")
-    return found
+    return _weigh(optimizer, view, usable, first_latest, len(ended))
 
 
 def _is_finite(goals: Goals, trial: Trial) -> bool:
     return all((value := (trial.values or {}).get(name)) is not None and math.isfinite(value) for name in goals.sought)
 
 
-def _weigh(optimizer: Optimizer, view: StudyView, trials: Sequence[Trial], first_latest: int) -> Outlook:
+def _weigh(optimizer: Optimizer, view: StudyView, trials: Sequence[Trial], first_latest: int, ended: int) -> Outlook:
     """The verdict from a sound model. The latest trials are those from the id ``first_latest`` on."""
     goals, predictor, ids = view.goals, view.predictor(), np.array([trial.id for trial in trials])
     assert predictor is not None
@@ -110,29 +111,35 @@ def _weigh(optimizer: Optimizer, view: StudyView, trials: Sequence[Trial], first
     # With noise, the luckiest measurement is not the one to beat.
     losses = goals.losses(predictor.likely(points)) if optimizer.noisy else measured
     front, sought = _front(losses), [goals.names.index(name) for name in goals.sought]
-    # What the model cannot follow is noise in a noisy study, and otherwise roughness.
+    # What the model cannot follow is noise in a noisy study. Otherwise it is roughness, which may favour a setting.
     scatter = np.median(predictor.noise(points[front]), axis=0)[sought]
-    noise = scatter * optimizer.noisy
+    noise, luck = scatter * optimizer.noisy, scatter
+    if optimizer.noisy:
+        luck = _NOISY_LUCK * np.median(predictor.predict(points[front])[1], axis=0)[sought]
     typical = np.median(measured[:FIRST_RESULTS], axis=0)
     thresholds = np.maximum(LITTLE_SHARE * typical - LITTLE_SHARE * losses.min(axis=0), noise)
     leaders = points[front if goals.several else np.argsort(losses[:, 0])[:_LEADERS]]
     hoped = predictor.hoped_losses(_candidates(optimizer, leaders, points), _HOPE)
-    lucky, before = losses[front] - (scatter - noise), measured[ids < first_latest]
-    floors = [-math.inf if each.target is None else 0.0 for each in goals.sought.values()]
-    leads = {
-        reason: _lead(new, old, thresholds)
-        for reason, new, old in (
-            ("the latest trials still found better results", measured[_front(measured)], before[_front(before)]),
-            ("the model sees room for a better setting", hoped, losses[front]),
-            ("results vary irregularly, so a nearby setting may be better", np.maximum(lucky, floors), losses[front]),
-        )
+    before, allowance = measured[ids < first_latest], _RESULTS_PER_PARAMETER * len(view.space.geometry.movable) / ended
+    lucky = np.maximum(
+        losses[front] - luck, [-math.inf if each.target is None else 0 for each in goals.sought.values()]
+    )
+    by_luck = "the noise may hide a better setting" if optimizer.noisy else "results vary irregularly near the best"
+    parts = {
+        "the model sees room for a better setting": _lead(hoped, losses[front], thresholds),
+        by_luck: _lead(lucky, losses[front], thresholds),
+        "the latest trials still found better results": _lead(
+            measured[_front(measured)], before[_front(before)], thresholds, _AGAIN
+        ),
+        "there are few results for so many parameters": _Lead(allowance, 0, allowance * float(thresholds[0])),
     }
-    reason, (size, column, gain) = max(leads.items(), key=lambda item: item[1])
-    numbers = gain, float(noise[column]) if optimizer.noisy else None, float(thresholds[column])
+    reason, size = max(parts, key=parts.__getitem__), sum(part.size for part in parts.values())
+    name, threshold = list(goals.sought)[column := parts[reason].column], float(thresholds[column])
+    gain = size * threshold if math.isfinite(size) else parts[reason].gain
+    numbers = gain, float(noise[column]) if optimizer.noisy else None, threshold
     if size > 1:
-        return Outlook("more to gain", list(goals.sought)[column], reason, *numbers)
-    reason = "the latest trials gained little, and the model sees nothing much better"
-    return Outlook("little to gain", list(goals.sought)[column], reason, *numbers)
+        return Outlook("more to gain", name, reason, *numbers)
+    return Outlook("little to gain", name, "the model sees nothing much better than the best so far", *numbers)
 
 
 def _front(losses: Array) -> list[int]:
@@ -140,17 +147,25 @@ def _front(losses: Array) -> list[int]:
     return list(rows[:: -(-len(rows) // _MOST_ON_FRONT)])
 
 
-def _lead(new: Array, old: Array, thresholds: Array) -> tuple[float, int, float]:
-    """How far the best ``new`` row is ahead of all ``old`` ones: in thresholds, in which column, and in its unit."""
+class _Lead(NamedTuple):
+    """A gain in thresholds, the objective in which it is made, and the same gain in that objective's unit."""
+
+    size: float
+    column: int
+    gain: float
+
+
+def _lead(new: Array, old: Array, thresholds: Array, weight: float = 1.0) -> _Lead:
+    """How far the best ``new`` row of losses is ahead of all the ``old`` ones, times ``weight``."""
     if not len(new):
-        return 0.0, 0, 0.0
+        return _Lead(0.0, 0, 0.0)
     with np.errstate(all="ignore"):
-        gains = old - new[:, None]
+        gains = weight * (old - new[:, None])
         sizes = np.where(gains > 0, gains / thresholds, 0.0)
     row = int(sizes.max(axis=2).min(axis=1).argmax())
     rival = int(sizes[row].max(axis=1).argmin())
     column = int(sizes[row, rival].argmax())
-    return float(sizes[row, rival, column]), column, max(float(gains[row, rival, column]), 0.0)
+    return _Lead(float(sizes[row, rival, column]), column, max(float(gains[row, rival, column]), 0.0))
 
 
 def _candidates(optimizer: Optimizer, leaders: Array, tried: Array) -> Array:

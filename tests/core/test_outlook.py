@@ -41,10 +41,10 @@ def test_little_is_left_once_the_optimum_has_long_been_found(unit):
 
 
 def test_a_late_improvement_counts_though_the_model_sees_no_more():
-    optimizer = study_of(bowl, [*(each for each in scattered(60) if bowl(*each) > 5), (0.3, 0.6)])
+    optimizer = study_of(bowl, [*(each for each in scattered(60) if bowl(*each) > 12), (0.3, 0.6)])
     found = outlook(optimizer)
     assert found.verdict == "more to gain" and "latest trials" in found.reason
-    assert 5 < found.gain < 8 and "could plausibly improve the result by up to about" in found.in_words()
+    assert 4 < found.gain < 8 and "could plausibly improve the result by about" in found.in_words()
 
 
 def slope_study(function=lambda a, b: a + b, **settings):
@@ -78,12 +78,12 @@ def test_what_breaks_a_bound_or_fails_is_no_gain():
 def test_a_target_cannot_be_bettered():
     assert outlook(slope_study(objectives={"size": cro.Objective(target=1.0)})).verdict == "little to gain"
     found = outlook(slope_study(objectives={"size": cro.Objective(target=0.8)}))
-    assert (found.verdict, found.gain) == ("more to gain", pytest.approx(0.2))
+    assert (found.verdict, found.gain) == ("more to gain", pytest.approx(0.2, abs=0.02))
 
 
 def test_a_gain_below_the_noise_is_little():
     rng = np.random.default_rng(0)
-    points = [(0.3, 0.6), *scattered(50)] * 2
+    points = scattered(50) * 3 + [(0.3, 0.6)] * 20 + scattered(50)
     found = outlook(study_of(lambda *x: bowl(*x) + 4 * rng.normal(), points, noisy=True))
     assert found.verdict == "little to gain" and found.threshold == found.noise == pytest.approx(4, rel=0.3)
     assert "The noise of one measurement is about" in found.in_words()
@@ -113,8 +113,8 @@ def test_nothing_is_left_when_every_setting_was_tried_whatever_the_model():
 def test_a_pause_among_few_results_for_many_parameters_means_nothing():
     space = {"a": cro.Int(0, 1)} | {f"idle{number}": cro.Float(0, 1) for number in range(11)}
     points = [(row % 2, *rest) for row, rest in enumerate(np.random.default_rng(0).random((40, 11)).tolist())]
-    verdicts = [outlook(study_of(lambda a, *rest: a, points[:count], space)) for count in (30, 40)]
-    assert "too few results" in verdicts[0].reason and verdicts[1].verdict == "little to gain"
+    verdicts = [outlook(study_of(lambda a, *rest: a, points[:count], space)) for count in (16, 40)]
+    assert "few results for so many" in verdicts[0].reason and verdicts[1].verdict == "little to gain"
 
 
 @pytest.mark.parametrize(
