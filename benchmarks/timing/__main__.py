@@ -6,7 +6,7 @@ from collections.abc import Callable
 import click
 
 from ..harness.timing import Ratio, ratio_table
-from . import core, front_ends, serving
+from . import core, front_ends, report, serving
 
 TIMINGS: dict[str, Callable[[], list[Ratio]]] = {
     "default": core.default,
@@ -19,6 +19,7 @@ TIMINGS: dict[str, Callable[[], list[Ratio]]] = {
     "serve": serving.serve,
     "optuna": front_ends.optuna_sampler,
     "nevergrad": front_ends.nevergrad_optimizer,
+    "report": report.report,
 }
 
 

@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from ..analysis.explanation import Explanation, explain
+from ..analysis.model_check import why_unsound
 from ..common.messages import Message
 from ..record import Trial
 from ..sheets.columns import Columns
@@ -33,21 +35,32 @@ MOST_ASKED = 10_000
     "--same", multiple=True, metavar="NAME", help="The trials share one value of it, which the search chooses."
 )
 @click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="The search chooses the rest.")
+@click.option("--explain", "explained", is_flag=True, help="Add each trial's predicted results, and why it was chosen.")
 @listing_options("json", "csv", "xlsx")
-def ask(study: str, count: int, same: Sequence[str], settings: Sequence[str], listing: Listing) -> None:
+def ask(
+    *, study: str, count: int, same: Sequence[str], settings: Sequence[str], explained: bool, listing: Listing
+) -> None:
     """Hand out trials to evaluate, as JSON Lines or as a sheet."""
     with changing(study) as optimizer:
         space = StudyView(optimizer).space.unrestricted
         fixed = fixed_values(settings, space, listing.style.mark)
         trials, remarks = ask_trials(optimizer, count, shared_names(same, space), fixed)
-        content = listing.content(optimizer, trials)
+        explanations, doubts = explain_trials(optimizer, trials) if explained else ([], [])
+        content = listing.content(optimizer, trials, explanations=explanations)
     try:
         listing.deliver(content)
     except OSError:
         warn(f"the trials could not be written out; 'cro-asktell pending {study}' lists them again")
         raise
-    for remark in remarks:
+    for remark in doubts + remarks:
         warn(remark)
+
+
+def explain_trials(optimizer: Optimizer, trials: list[Trial]) -> tuple[list[Explanation], list[str]]:
+    """Why these trials were chosen and what is predicted of them, and the warnings about those predictions."""
+    explanations = explain(optimizer, trials)
+    doubts = (why_unsound(optimizer, name) for name in optimizer.objectives if explanations[0].predicted[name])
+    return explanations, [f"do not rely on the predictions: {doubt}" for doubt in doubts if doubt]
 
 
 def ask_trials(

@@ -7,7 +7,7 @@ import click
 
 from .. import __version__
 from .asking import ask, enqueue, pending
-from .drawing import plot
+from .drawing import plot, summary
 from .messages import Commands
 from .running import run
 from .serving import serve
@@ -35,6 +35,7 @@ COMMANDS = [
     front,
     export,
     plot,
+    summary,
 ]
 
 

@@ -5,6 +5,8 @@ import json
 import math
 import os
 import sys
+import textwrap
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass
@@ -12,9 +14,13 @@ from typing import Any, get_args
 
 import click
 
+from ..analysis.explanation import Explanation
 from ..analysis.feasibility import is_infeasible
+from ..analysis.outlook import Outlook, outlook
+from ..analysis.wording import trust_in_words
 from ..driver.progress import cost_in_words, time_in_words
-from ..record import VALUE, MeasuredCost, Objective, State, Trial, in_words
+from ..record import VALUE, MeasuredCost, State, Trial, in_words
+from ..record.objectives import aim_of
 from ..sheets.columns import labels
 from ..sheets.export import SheetStyle, write_sheet
 from ..sheets.formats.cells import bare_text, plain
@@ -27,13 +33,6 @@ from .messages import say
 from .options import sheet_options
 
 _ENDINGS = {".csv": "csv", ".xlsx": "xlsx", ".json": "json", ".jsonl": "json"}
-# The words for the trust in an earlier study, each with the least trust that it stands for.
-_TRUST_IN_WORDS = (
-    (0.85, "trusted, since it agrees with the results so far"),
-    (0.3, "partly trusted, since the results so far neither bear it out nor rule it out"),
-    (0.1, "little trusted, since it fits the results so far poorly"),
-    (0.0, "not trusted, since it does not predict what this study seeks"),
-)
 
 
 def emit(content: bytes) -> None:
@@ -51,6 +50,11 @@ def json_lines(objects: Iterable[dict[str, Any]]) -> bytes:
 def as_task(trial: Trial) -> dict[str, Any]:
     """A trial to evaluate, as ``ask`` prints it."""
     return {"id": trial.id, "params": trial.params}
+
+
+def _as_json(explanation: Explanation) -> dict[str, Any]:
+    predicted = {name: each and each._asdict() for name, each in explanation.predicted.items()}
+    return {"predicted": predicted, "why": explanation.why}
 
 
 def as_result(trial: Trial) -> dict[str, Any]:
@@ -85,13 +89,16 @@ class Listing:
         trials: Sequence[Trial],
         as_json: Callable[[Trial], dict[str, Any]] = as_task,
         notes: Sequence[str] = (),
+        explanations: Sequence[Explanation] = (),
     ) -> bytes:
         if self.form == "xlsx":
             from ..sheets.export import write_workbook
 
-            return write_workbook(optimizer, trials, notes)
+            return write_workbook(optimizer, trials, notes, explanations)
         if self.form == "csv":
-            return write_sheet(optimizer, trials, self.style, notes)
+            return write_sheet(optimizer, trials, self.style, notes, explanations)
+        if explanations:
+            return json_lines(as_json(trial) | _as_json(each) for trial, each in zip(trials, explanations, strict=True))
         return json_lines(map(as_json, trials))
 
     def deliver(self, content: bytes) -> None:
@@ -146,31 +153,10 @@ def listing_options(*forms: str) -> Callable[[Callable[..., None]], Callable[...
     return decorate
 
 
-def aim_of(name: str, objective: Objective) -> str:
-    """One objective in words, such as ``maximize yield (at least 50)``."""
-    aim = (
-        f"{objective.direction or 'measure'} {name}"
-        if objective.target is None
-        else f"bring {name} to {objective.target:g}"
-    )
-    bounds = [
-        f"{word} {bound:g}"
-        for word, bound in (("at least", objective.low), ("at most", objective.high))
-        if bound is not None
-    ]
-    return f"{aim} ({' and '.join(bounds)})" if bounds else aim
-
-
 def aims(optimizer: Optimizer) -> str | None:
     """The objectives in words, unless there is just the one unnamed result."""
     goals = StudyView(optimizer).goals
     return None if goals.plain else ", ".join(aim_of(*item) for item in goals.objectives.items())
-
-
-def _trust_in_words(trust: float, results: int) -> str:
-    if results < 2:  # trust goes by the order of the results
-        return "taken on trust until there are results to check it by" if trust else "of no use in ranking this space"
-    return next(words for least, words in _TRUST_IN_WORDS if trust >= least)
 
 
 def _runs_status(optimizer: Optimizer, runs: Sequence[LiveRun]) -> dict[str, Any]:
@@ -193,6 +179,15 @@ def _runs_in_words(optimizer: Optimizer, runs: Sequence[dict[str, Any]]) -> str:
     return "ended"
 
 
+def _outlook_status(optimizer: Optimizer) -> dict[str, Any]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            found = outlook(optimizer)
+    except Exception as error:  # the rest of the status is needed most when something is wrong
+        found = Outlook("cannot tell", StudyView(optimizer).goals.first, f"the model failed with {error!r}")
+    return {**asdict(found), "in_words": found.in_words()}
+
+
 def status_of(optimizer: Optimizer, runs: Sequence[LiveRun]) -> dict[str, Any]:
     """What ``status --format json`` prints."""
     states, best = Counter(trial.state for trial in optimizer.trials), optimizer.recommend()
@@ -205,7 +200,7 @@ def status_of(optimizer: Optimizer, runs: Sequence[LiveRun]) -> dict[str, Any]:
             "label": study.label,
             "results": study.total,
             "trust": round(trust, 3),
-            "verdict": _trust_in_words(trust, states["complete"]),
+            "verdict": trust_in_words(trust, states["complete"]),
         }
         for study, trust in StudyView(optimizer).earlier_studies()
     ]
@@ -227,6 +222,7 @@ def status_of(optimizer: Optimizer, runs: Sequence[LiveRun]) -> dict[str, Any]:
         **({} if optimizer.pool is None else {"pool": len(optimizer.pool)}),
         **({"enqueued": queued} if queued else {}),
         **({"earlier": earlier} if earlier else {}),
+        "outlook": _outlook_status(optimizer),
     }
 
 
@@ -268,6 +264,8 @@ def status_text(optimizer: Optimizer, runs: Sequence[LiveRun]) -> str:
         lines["last failed"] = f"trial {failed[-1].id}: {failed[-1].reason or 'no reason was given'}"
     if StudyView(optimizer).goals.several:
         lines["front"] = counted(len(status["front"]), "trial")
+    if status["complete"]:
+        lines["outlook"] = f"\n{'':<13}".join(textwrap.wrap(status["outlook"]["in_words"], 100))
     lines["best"] = "none yet"
     if best := status["best"]:
         trial = optimizer.trial(best["id"])

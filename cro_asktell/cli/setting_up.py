@@ -13,6 +13,7 @@ from ..common import checks
 from ..common.messages import Message
 from ..driver.progress import cost_in_words
 from ..record import VALUE
+from ..record.objectives import aim_of
 from ..sheets.columns import Columns
 from ..sheets.formats.cells import bare_text
 from ..sheets.messages import counted, shortened
@@ -33,7 +34,7 @@ from .options import (
     study_argument,
     table_options,
 )
-from .output import aim_of, aims
+from .output import aims
 
 _TABLE_OPTIONS = "--column, --sheet, --decimal and --encoding"
 _pool_option = click.option("--pool", metavar="FILE", help="A sheet of the only points that may be proposed.")

@@ -6,7 +6,7 @@
 through ``merge``.
 """
 
-from .file import holds_anything, locked, real_path, refuse_if_foreign, require_file
+from .file import holds_anything, locked, real_path, refuse_if_foreign, replace_content, require_file
 from .shared_file import LiveRun, SharedFile, live_runs
 from .working_copy import WorkingCopy, read_results
 
@@ -20,5 +20,6 @@ __all__ = [
     "read_results",
     "real_path",
     "refuse_if_foreign",
+    "replace_content",
     "require_file",
 ]
