@@ -6,6 +6,7 @@ Nothing here knows of molecules. From the bottom up:
     gaussian_process   The kernel, the posterior and the tuning of hyperparameters. It states the notation.
     warping            Output warping, from losses in any unit to a model's targets.
     acquisition        The acquisition function, with expected improvement and expected hypervolume improvement.
+    failing_values     The chance that a value of a choice always fails.
     training_set       The results that the global and the Pareto surrogate fit, and their Gaussian processes.
     global_surrogate   The model of one objective over the whole space.
     pareto_surrogate   The model of several objectives, or of a target value.
@@ -22,6 +23,7 @@ Nothing here knows of molecules. From the bottom up:
 from .acquisition import cost_term
 from .archive import CANCELLED, COMPLETE, FAILED, PENDING, Archive, Rows
 from .cost_model import CostModel
+from .failing_values import FailingValues
 from .global_surrogate import GlobalSurrogate
 from .learning_curves import FIRST_CURVES, CurveForecast, EndedTrial, StoppingRule, at_rungs, has_blown_up, rungs
 from .local_surrogate import LocalSurrogate, Metric
@@ -32,6 +34,7 @@ from .racing import Race, RunningMeans
 from .threads import single_blas_thread
 from .training_set import MOST_NOISY_POINTS, MOST_POINTS, Hyperparameters, TrainingSet
 from .transfer import LEAST_TRUST, Prior, Transfer
+from .warping import Scale
 
 __all__ = [
     "CANCELLED",
@@ -46,6 +49,7 @@ __all__ = [
     "CostModel",
     "CurveForecast",
     "EndedTrial",
+    "FailingValues",
     "GlobalSurrogate",
     "Hyperparameters",
     "LocalSurrogate",
@@ -57,6 +61,7 @@ __all__ = [
     "Race",
     "Rows",
     "RunningMeans",
+    "Scale",
     "StoppingRule",
     "TrainingSet",
     "Transfer",

@@ -42,8 +42,8 @@ class Prediction(NamedTuple):
     constraint_std: Array
     # The squared distances to the nearest trial with a result and to the nearest failure. None if no trial has failed.
     nearest: list[Array] | None
-    # The log probability of a feasible result, as far as earlier studies show it.
-    log_earlier_feasibility: Array | float = 0.0
+    # The log probability of a usable result, as far as earlier studies and values that always failed show it.
+    log_usable: Array | float = 0.0
 
     @property
     def log_std(self) -> Array:
@@ -118,7 +118,7 @@ def log_probability_of_usable_result(prediction: Prediction) -> Array:
     from scipy.special import log_ndtr
 
     feasible = log_ndtr(-prediction.constraint_mean / prediction.constraint_std).sum(axis=0)
-    return np.asarray(feasible + log_probability_of_success(prediction.nearest) + prediction.log_earlier_feasibility)
+    return np.asarray(feasible + log_probability_of_success(prediction.nearest) + prediction.log_usable)
 
 
 def log_probability_of_success(nearest: list[Array] | None) -> Array | float:

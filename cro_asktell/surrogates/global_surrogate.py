@@ -1,11 +1,13 @@
 """The global surrogate, which is the model of standard Bayesian optimization for one objective."""
 
+import copy
+
 import numpy as np
 
 from ..space import Array
 from .acquisition import LogEI, acquisition_value
 from .archive import Archive
-from .gaussian_process import SMOOTH
+from .gaussian_process import SMOOTH, squared_distances
 from .training_set import MOST_NOISY_POINTS, MOST_POINTS, Hyperparameters, TrainingSet
 from .transfer import Transfer
 from .warping import KNEE, NOISY_KNEE, SaturatingWarp, Scale
@@ -32,8 +34,11 @@ class GlobalSurrogate:
         most = MOST_NOISY_POINTS if noisy else MOST_POINTS
         training = self._training = TrainingSet(archive, centre, most, noisy=noisy, priors=SMOOTH, transfer=transfer)
         losses = archive.losses[training.rows]
-        warp = SaturatingWarp(Scale(losses), NOISY_KNEE if noisy else KNEE)
+        warp = SaturatingWarp(
+            Scale(losses, feasible=archive.violations[training.rows] == 0), NOISY_KNEE if noisy else KNEE
+        )
         training.fit({archive.goals.first: warp(losses)}, hyperparameters, results, warp)
+        self._unit = warp.scale.unit
         (self._process,), geometry = training.objective_models, archive.geometry
         self._guidance = transfer.guidance(archive) if transfer else 0.0
         # The columns that have a bound penalty. Under rules a bound is no extreme: most good recipes leave some
@@ -62,6 +67,28 @@ class GlobalSurrogate:
             bounded,
             self._training.archive.predict_costs(candidates),
         )
+
+    def aiming_to_beat(self, point: Array) -> "GlobalSurrogate":
+        """A copy that counts the improvement over this point, and not over the best of all."""
+        model = copy.copy(self)
+        if np.isfinite(self._incumbent):
+            model._incumbent = self._process.predict_mean(self._training.features(point[None]))[0]  # noqa: SLF001
+        return model
+
+    def expected_gain(self, point: Array, exploration: float) -> float:
+        """The expected improvement at one point, in the unit of the loss. Infinite while no result is feasible."""
+        if np.isinf(self._incumbent):
+            return np.inf
+        prediction = self._training.predict(self._training.features(point[None]))
+        return float(np.exp(acquisition_value(prediction, LogEI(self._incumbent), exploration)[0])) * self._unit
+
+    def score_unexplored(self, candidates: Array) -> Array:
+        """A score that ignores what is predicted of the loss: the log distance to the nearest trial takes its place."""
+        training = self._training
+        points, tried = training.features(candidates), [training.points, training.failures, training.pending]
+        squared = squared_distances(points, np.vstack(tried), np.ones(points.shape[1]), training.columns.unordered)
+        usable = acquisition_value(training.predict(points), None, 1.0, cost=training.archive.predict_costs(candidates))
+        return np.asarray(np.log(squared.min(axis=1) + 1e-300) / 2 + usable)
 
     def likely_best(self, caution: float) -> int | None:
         """The feasible row of the archive whose posterior mean, plus ``caution`` standard deviations, is lowest."""

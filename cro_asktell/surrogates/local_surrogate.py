@@ -141,7 +141,7 @@ class LocalSurrogate:
         self._whitening = inverse_cholesky(self._kernel(self._points, self._points), self._jitter)
 
         losses = archive.losses[rows]
-        scale = Scale(losses)
+        scale = Scale(losses, feasible=archive.violations[rows] == 0)
         self.warp = likeliest_warp(LogWarp, scale, KNEES, scale(losses), self._whitening)
         targets = np.hstack([self.warp(losses)[:, None], scaled_constraints(archive.constraints(rows))])
         self._mean, self._variance, self._alpha = regress(self._whitening, targets)
@@ -243,6 +243,17 @@ class LocalSurrogate:
         prediction = Prediction(mean.T[:1], std.T[:1], mean.T[1:], std.T[1:], self._nearest_outcomes(points))
         cost = self._archive.predict_costs(candidates)
         return acquisition_value(prediction, LogEI.over(self._incumbent), exploration, cost=cost)
+
+    def predicted_gain(self, point: Array) -> float:
+        """By how much the loss here is predicted to beat the incumbent's, times the chance that the trial succeeds.
+
+        The expected improvement would also count the chance of a lucky ripple, which a rough objective always offers.
+        """
+        features = self._features(point[None])
+        if np.isinf(gain := self._incumbent - self._predict(features)[0][0, 0]):
+            return np.inf
+        success = np.exp(np.sum(log_probability_of_success(self._nearest_outcomes(features))))
+        return float(gain * success) * self.warp.scale.unit
 
     def estimate(self, candidates: Array) -> tuple[Array, Array, float]:
         """The predicted warped losses, the predicted violations, and the model's uncertainty about their order.

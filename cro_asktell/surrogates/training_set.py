@@ -9,6 +9,7 @@ from ..common.serialization import saved
 from ..space import Array, Mask
 from .acquisition import Prediction
 from .archive import COMPLETE, FAILED, PENDING, Archive, Rows
+from .failing_values import FailingValues
 from .gaussian_process import (
     DETAILED,
     Columns,
@@ -130,6 +131,7 @@ class TrainingSet:
         # A stopped trial has no result that could be feasible.
         self.stopped = np.array([row in archive.forecast_stds for row in self.rows.tolist()], dtype=bool)
         self.feasible = self._measured_feasible = (archive.violations[self.rows] == 0) & ~self.stopped
+        self._failing_values = FailingValues(archive)
         self.objective_models: list[GaussianProcess] = []
         self.constraint_models: list[GaussianProcess] = []
 
@@ -241,5 +243,8 @@ class TrainingSet:
                 squared_distances(points, others, lengths, self.columns.unordered).min(axis=1)
                 for others in (self.points, self.failures)
             ]
-        earlier = self._transfer.log_feasibility(self._in_space(points), self.archive) if self._transfer else 0.0
-        return Prediction(mean[:count], std[:count], mean[count:], std[count:], nearest, earlier)
+        in_space = self._in_space(points)
+        log_usable = self._failing_values.log_probability(in_space)
+        if self._transfer:
+            log_usable += self._transfer.log_feasibility(in_space, self.archive)
+        return Prediction(mean[:count], std[:count], mean[count:], std[count:], nearest, log_usable)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..record import Objective
 from ..record.objectives import loss_of
-from ..space import Array
+from ..space import Array, Mask
 from .gaussian_process import regress
 
 # Values are rounded to this share of their scale. Their last bits depend on the objective's units, and the
@@ -38,14 +38,25 @@ def _rounded(values: Array) -> Array:
 class Scale:
     """A linear map of losses, with the lowest at 0 and the median of the others at 1. Infinities are clipped."""
 
-    def __init__(self, losses: Array, *, open_below: bool = False) -> None:
-        """With ``open_below``, a later loss may lie below all of these."""
+    def __init__(self, losses: Array, *, open_below: bool = False, feasible: Mask | None = None) -> None:
+        """With ``open_below``, a later loss may lie below all of these.
+
+        The median is at least that of the ``feasible`` losses. A search that had converged where a rule now forbids
+        it would otherwise leave all that is allowed looking equally bad.
+        """
         self._open_below = open_below
         # Halved, so that the difference of two huge values is still a float.
         finite = losses[np.isfinite(losses)] / 2
         self._lowest, self._highest = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
         above = np.sort(finite[finite > self._lowest])
         self._typical = float(above[(len(above) - 1) // 2] - self._lowest) if len(above) else 1.0
+        if feasible is not None and len(allowed := np.sort(losses[feasible & np.isfinite(losses)] / 2)):
+            self._typical = max(self._typical, float(allowed[(len(allowed) - 1) // 2] - self._lowest))
+
+    @property
+    def unit(self) -> float:
+        """The difference of two losses that are 1 apart on this scale."""
+        return 2 * min(self._typical, _LARGEST_HALF)
 
     def __call__(self, losses: Array) -> Array:
         floor = -_LARGEST_HALF if self._open_below else self._lowest

@@ -165,6 +165,8 @@ def test_with_space_keeps_the_trials_and_learns_from_them(seed):
     assert new.predict({"x": 1.0, "kind": "a", "extra": 0})["value"][0] < 1
     new.tell(waiting, (waiting.params["x"] - 1.5) ** 2)
     run(new, 39, lambda params: (params["x"] - 1.5) ** 2)
+    assert new.best.params["x"] == pytest.approx(1.5, abs=0.01)
+    run(new, 80, lambda params: (params["x"] - 1.5) ** 2)  # only a long run is meant to find the last digits
     assert new.best.params["x"] == pytest.approx(1.5, abs=1e-4)
     assert {trial.params["kind"] for trial in new.trials[21:]} <= {"a", "c"}
     assert len(old.trials) == 21

@@ -3,7 +3,8 @@
 ``reactor.py`` runs it for one objective. It starts from an initial design (``base.py``), and then shares the
 evaluations (``schedule.py``) between a global search (``global_search.py``) and a local one (``local_search.py``),
 which is a trust-region search and, given the time, a surrogate-assisted CMA-ES. ``multi_objective.py`` runs it for
-several objectives or a target. The models and the acquisition function are in ``surrogates/``. See docs/method.md.
+several objectives or a target. ``near_repeats.py`` keeps both from spending trials on digits, and ``branches.py`` from
+settling on one model too soon. The models and the acquisition function are in ``surrogates/``. See docs/method.md.
 """
 
 from dataclasses import dataclass

@@ -5,7 +5,9 @@ import numpy as np
 from ...chemistry import DECOMPOSITION, INTER_MOLECULAR, Molecule, Outcome, Reaction, Reactor
 from ...record import Budget
 from ...space import Array, Geometry
-from ...surrogates import CANCELLED, Archive, cost_term
+from ...surrogates import CANCELLED, Archive, FailingValues, cost_term
+from .branches import branch_centres
+from .near_repeats import VETO, crowd_batch
 from .problem import MOST_MODELLED_AXES, Problem
 
 # As a share of each range.
@@ -13,6 +15,8 @@ SAME_POINT = 1e-6
 # A point of the design that is expected to cost this share of what is left competes with so many random ones. A design
 # that is as cheap as can be lies in one corner, and tells too little.
 DEAR_SHARE, CHEAPER_CANDIDATES = 0.1, 5
+# One that is near a pending trial, or has a value that probably always fails, competes with so many.
+BETTER_CANDIDATES = 30
 
 
 def latin_hypercube(geometry: Geometry, rng: np.random.Generator, count: int) -> Array:
@@ -40,27 +44,37 @@ class DefaultReactor(Reactor):
 
     def start_point(self, geometry: Geometry) -> Array:
         if self._design is None:
-            self._design = list(latin_hypercube(geometry, self.rng, self.founders_needed() - 1))
-            if not self._centre_is_tried():
-                self._design.insert(0, geometry.centre)
-        return self._unless_dear(self._design.pop(0), geometry) if self._design else super().start_point(geometry)
+            design = np.vstack([geometry.centre, latin_hypercube(geometry, self.rng, self.founders_needed() - 1)])
+            self._design = [point for point in branch_centres(geometry, self.rng, design) if not self._is_tried(point)]
+        point = self._design.pop(0) if self._design else super().start_point(geometry)
+        return self._unless_unpromising(point, geometry)
 
-    def _unless_dear(self, point: Array, geometry: Geometry) -> Array:
-        """The design's point, or a cheaper random one if it would use much of the cost or the time that is left."""
-        cost = self.archive.predict_costs(point[None])
-        if cost is None or cost.log_expected[0] < cost.log_affordable + np.log(DEAR_SHARE):
+    def _unless_unpromising(self, point: Array, geometry: Geometry) -> Array:
+        """The point, or the best of a few random ones if it is likely to fail, crowds the batch, or is too dear."""
+        if not self.problem.modelled:
             return point
-        candidates = geometry.canonical(np.vstack([point, geometry.sample(self.rng, CHEAPER_CANDIDATES)]))
-        return np.asarray(candidates[cost_term(self.archive.predict_costs(candidates)).argmax()])
+        failing = FailingValues(self.archive)
 
-    def _centre_is_tried(self) -> bool:
-        """Whether a trial lies at the centre already.
+        def log_usefulness(points: Array) -> Array:
+            return failing.log_probability(points[:, geometry.movable]) - VETO * crowd_batch(self.problem, points)
+
+        cost = self.archive.predict_costs(point[None])
+        is_dear = cost is not None and cost.log_expected[0] >= cost.log_affordable + np.log(DEAR_SHARE)
+        if not is_dear and log_usefulness(geometry.canonical(point[None]))[0] > np.log(0.5):
+            return point
+        count = CHEAPER_CANDIDATES if is_dear else BETTER_CANDIDATES
+        candidates = geometry.canonical(np.vstack([point, geometry.sample(self.rng, count)]))
+        scores = log_usefulness(candidates) + (cost_term(self.archive.predict_costs(candidates)) if is_dear else 0.0)
+        return np.asarray(candidates[scores.argmax()])
+
+    def _is_tried(self, point: Array) -> bool:
+        """Whether a trial lies at this point already, as happens with a centre.
 
         The scope cannot tell: it admits repeats under noise, and points that differ only in the last digits.
         """
         if not self.problem.noisy and self.problem.size > MOST_MODELLED_AXES:  # such points are not kept
             return False
-        near = (np.abs(self.archive.points - self.geometry.centre) < SAME_POINT).all(axis=1)
+        near = (np.abs(self.archive.points - point) < SAME_POINT).all(axis=1)
         return bool((near & (self.archive.states != CANCELLED)).any())
 
     def _populate_with_best(self, outcomes: list[Outcome], count: int, kinetic: float) -> None:

@@ -13,7 +13,9 @@ import numpy as np
 
 from ...chemistry import DECOMPOSITION, INTER_MOLECULAR, ON_WALL, SYNTHESIS, Molecule
 from ...space import Array
+from ...space.axes import SIGMAS_PER_UNIT
 from ...surrogates import GlobalSurrogate
+from . import near_repeats
 from .problem import Problem
 
 ON_WALL_PRODUCTS, OTHER_PRODUCTS = 40, 10
@@ -24,6 +26,11 @@ SMALLEST_STEP_IN_CELLS = 0.7
 # The best few candidates collide again, at shrinking steps, before one is chosen.
 REFINED, REFINING_ROUNDS, REFINING_PRODUCTS = 3, 5, 20
 REFINING_SHRINKAGE = 0.6
+# On an open-ended axis the uncertainty grows without end, and would draw the search ever farther out. It may go four
+# sigmas from the guess, or this many times as far as the best points are.
+GUESS_REACH, REACH_GROWTH = 4 / SIGMAS_PER_UNIT, 2.0
+# An unexplored point is the farthest of so many. The farthest of all would be a corner.
+UNEXPLORED_PRODUCTS = 30
 # Without a surrogate: how many products to draw, and how often to try more than an on-wall collision.
 RANDOM_PRODUCTS, LONG_MOVE_SHARE = 8, 0.15
 
@@ -71,6 +78,23 @@ def _deflect(problem: Problem, first: Array, second: Array, count: int) -> Array
     """An inter-molecular product lies on the line through both molecules."""
     on_line = first + 0.7 * problem.rng.standard_normal((count, 1)) * (first - second)
     return np.where(problem.geometry.choice, first, on_line)
+
+
+def sparing(
+    problem: Problem, score: Callable[[Array], Array], leaders: Array, *, polishing: bool
+) -> Callable[[Array], Array]:
+    """The ``score``, with a veto on near repeats, and on points far beyond a ``Normal``'s guess and the best points.
+
+    With ``polishing``, only the near repeats of pending trials count.
+    """
+    normal, is_repeat = problem.geometry.normal, near_repeats.crowd_batch if polishing else near_repeats.nearly_repeat
+    reach = max(GUESS_REACH, REACH_GROWTH * np.abs(leaders[:, normal] - 0.5).max(initial=0))
+
+    def spared(points: Array) -> Array:
+        is_far_out = (np.abs(points[:, normal] - 0.5) > reach).any(axis=1)
+        return np.asarray(score(points) - near_repeats.VETO * (is_repeat(problem, points) | is_far_out))
+
+    return spared
 
 
 def maximize_acquisition(
@@ -129,7 +153,15 @@ class GlobalSearch:
         blocks = np.split(collide(problem, np.repeat(starts, ON_WALL_PRODUCTS, axis=0)), len(starts))
         groups += [(Source(ON_WALL, [owner]), block) for owner, block in zip(owners, blocks, strict=True)]
         strides = [REFINING_SHRINKAGE**refinement for refinement in range(1, REFINING_ROUNDS + 1)]
-        return maximize_acquisition(problem, groups, partial(model.score, exploration=exploration), strides, pattern)
+        score = sparing(problem, partial(model.score, exploration=exploration), self._incumbent[None], polishing=False)
+        return maximize_acquisition(problem, groups, score, strides, pattern)
+
+    def unexplored_product(self, model: GlobalSurrogate) -> tuple[Source, Array] | None:
+        """A point far from all trials, for when the model expects nothing anywhere. Only a surprise can change that."""
+        problem, molecules = self._problem, self._molecules
+        source = Source(DECOMPOSITION if len(molecules) + 1 in self._sizes else ON_WALL, molecules[-1:])
+        groups = [(source, problem.geometry.sample(problem.rng, UNEXPLORED_PRODUCTS))]
+        return maximize_acquisition(problem, groups, model.score_unexplored, [], None)
 
     def random_product(self) -> tuple[Source, Array] | None:
         problem = self._problem

@@ -9,6 +9,7 @@ from ...chemistry import Outcome
 from ...common.serialization import saved
 from ...space import Array
 from ...surrogates import GlobalSurrogate, LocalSurrogate, Metric
+from . import near_repeats
 from .assisted_cma_es import AssistedCMAES
 from .problem import Problem
 from .trust_region import TrustRegion
@@ -124,6 +125,12 @@ class LocalSearch:
                 model.update_metric(self.metric, problem.fine_among_movable, TRUST_REGION_RATE, decay)
             model.believe_pending()
             found = self.trust_region.best_step(problem, self.best.point, model, global_model)
+            if found is not None and self.assisted is None and near_repeats.is_solved(problem, found[0], model):
+                # The metric goes on learning, so that the few steps that polish the result count.
+                self.unlearnt = MOST_UNLEARNT
+                if not near_repeats.may_polish(problem):
+                    return None
+                found = self.trust_region.best_step(problem, self.best.point, model, None, greedy=True)
         else:
             found = self.trust_region.random_step(problem, self.best.point)
         if found is None:

@@ -25,8 +25,9 @@ from ...surrogates import (
     pareto_front,
     single_blas_thread,
 )
+from . import near_repeats
 from .base import DefaultReactor
-from .global_search import Source, collide, decompose, maximize_acquisition, synthesize
+from .global_search import Source, collide, decompose, maximize_acquisition, sparing, synthesize
 from .problem import Problem
 from .schedule import cyclic_exploration
 
@@ -196,7 +197,9 @@ class ParetoReactor(DefaultReactor):
             count, strides = GLOBAL_PRODUCTS // len(molecules), GLOBAL_STRIDES
             groups = [each for at in range(len(molecules)) for each in products.of(at, count, FINEST_GLOBAL_STEP, 1.0)]
         score = partial(model.score, exploration=1.0 if zoom else cyclic_exploration(self.budget))
-        return maximize_acquisition(problem, groups, score, strides, pattern)
+        leaders = self.archive.points[[centre.trial, *self._front]]
+        spared = sparing(problem, score, leaders, polishing=near_repeats.may_polish(problem))
+        return maximize_acquisition(problem, groups, spared, strides, pattern)
 
     # Learning from results
 

@@ -9,10 +9,10 @@ from ...chemistry import DECOMPOSITION, ON_WALL, SYNTHESIS, Molecule, Outcome, R
 from ...record import Budget
 from ...space import Array
 from ...surrogates import COMPLETE, FAILED, Archive, GlobalSurrogate, Hyperparameters, single_blas_thread
-from . import global_search, schedule
+from . import branches, global_search, near_repeats, schedule
 from .assisted_cma_es import AssistedCMAES
 from .base import DefaultReactor
-from .global_search import GlobalSearch
+from .global_search import GlobalSearch, Source
 from .local_search import LocalSearch, Move
 from .problem import MOST_MODELLED_AXES, Problem
 
@@ -20,7 +20,7 @@ from .problem import MOST_MODELLED_AXES, Problem
 DESIGN_POINTS = 5
 # Earlier studies stand in for most of it.
 WARM_DESIGN_POINTS = 3
-# Without a surrogate the design picks the place to start, and may be this large.
+# It may be this large to hold the centre of every branch, or without a surrogate, where it picks the place to start.
 MOST_DESIGN_POINTS = 12
 FIRST_POPULATION, POPULATION_RANGE = 3, range(2, 6)
 # In ranks: at first a molecule accepts a point that a tenth of the recent results beat.
@@ -62,7 +62,8 @@ class CatalyticReactor(DefaultReactor):
 
     def founders_needed(self) -> int:
         """Failures count towards the design: until there is a population, nothing steers away from them."""
-        size = DESIGN_POINTS if self.archive.transfer is None else WARM_DESIGN_POINTS
+        values = self.geometry.counts[branches.branching_axes(self.geometry)].max(initial=DESIGN_POINTS)
+        size = min(int(values), MOST_DESIGN_POINTS) if self.archive.transfer is None else WARM_DESIGN_POINTS
         if not self.problem.modelled:
             size = min(max(self.problem.size + 2, DESIGN_POINTS + 1), MOST_DESIGN_POINTS)
         return max(POPULATION_RANGE.start, size - len(self.archive.rows(FAILED)))
@@ -140,9 +141,24 @@ class CatalyticReactor(DefaultReactor):
                     self.begin(REMEASUREMENT, self._ranked()[:1], [self._best.point])
                     return
             model.believe_pending()
-            found = self._global_search(problem).best_product(model, schedule.global_exploration(problem, self.budget))
+            found = self._best_product(problem, model)
         if found is not None:
             self.begin(found[0].kind, found[0].reactants, [found[1]])
+
+    def _best_product(self, problem: Problem, model: GlobalSurrogate) -> tuple[Source, Array] | None:
+        share = schedule.return_share(problem, self.budget)
+        if share and (branch := branches.most_neglected(problem)) and self.rng.random() < share:
+            search = GlobalSearch(problem, self._ranked(), branch.best, POPULATION_RANGE)
+            if (found := search.best_product(model.aiming_to_beat(branch.best), 1.0, branch.pattern)) is not None:
+                return found
+        search, exploration = self._global_search(problem), schedule.global_exploration(problem, self.budget)
+        found = search.best_product(model, exploration)
+        # Coarse values cannot be nearly repeated, and with noise even a repeat teaches something.
+        if found is None or self._basin is None or problem.noisy:
+            return found
+        if model.expected_gain(found[1], exploration) < near_repeats.LEAST_GAIN * near_repeats.spread(problem):
+            return search.unexplored_product(model) or found
+        return found
 
     def _start_cma_es(self, local: LocalSearch, mean: Array, population_factor: float) -> None:
         horizon = schedule.annealing_horizon(self.problem, population_factor, self._ahead)
@@ -170,7 +186,7 @@ class CatalyticReactor(DefaultReactor):
             found = local.polish(problem)
         else:
             found = local.cma_es_step(problem)
-        if found is None or not problem.is_affordable(found[0]):
+        if found is None or not problem.is_affordable(found[0]) or near_repeats.crowd_batch(problem, found[0][None])[0]:
             return False
         self.begin(ON_WALL, [molecule], [found[0]], found[1])
         return True

@@ -24,6 +24,9 @@ GLOBAL_SHARE, GLOBAL_SHARE_WITH_CMA = 0.5, 0.3
 # On a continuous space its job is to pick the basin. This opening takes so many results, or half the budget. If the
 # end is not known, or there is no surrogate, it keeps a small share after that.
 OPENING, LATE_GLOBAL_SHARE = 50, 0.1
+# Within that many results, this share of it returns to other branches than the best. It stops when the trials ahead
+# are fewer than this share of those so far, since a branch that then took the lead could no longer be tuned.
+RETURN_SHARE, RETURN_AHEAD = 0.5, 0.7
 # Its exploration factor falls over this many evaluations, and then starts high again. The last cycle ends with the
 # budget. A longer one would end no better, and be poor if it were stopped early.
 CYCLE = 50
@@ -54,6 +57,14 @@ def global_share(problem: Problem, local: LocalSearch, results: int, ahead: floa
     if results < min(OPENING, ahead):
         return beside_trust_region
     return LATE_GLOBAL_SHARE if ahead == math.inf or not problem.modelled else 0.0
+
+
+def return_share(problem: Problem, budget: Budget) -> float:
+    """The chance that the global search returns to a branch that is behind."""
+    if budget.trials >= OPENING or budget.trials_ahead <= RETURN_AHEAD * budget.trials:
+        return 0.0
+    transfer = problem.archive.transfer
+    return RETURN_SHARE * (1 if transfer is None else 1 - transfer.guidance(problem.archive))
 
 
 def global_exploration(problem: Problem, budget: Budget) -> float:

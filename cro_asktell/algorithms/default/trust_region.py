@@ -21,7 +21,7 @@ FIRST_STEP = 0.22
 SMALLEST_RADIUS = 1e-12
 CANDIDATES, REFINING_ROUNDS = 40, 2
 # The exploration factor. Steps chosen for gain alone fall on a line, and then the model learns nothing across it.
-EXPLORATION = 2.0
+EXPLORATION, GREEDY_EXPLORATION = 2.0, 0.1
 # The weight of the global surrogate's score where the local one is wholly uncertain. It is zero on a smooth surface.
 GLOBAL_WEIGHT = 2.0
 # A miss shrinks the radius by this over the root of the dimension: more axes need more tries.
@@ -67,7 +67,13 @@ class TrustRegion:
         return None
 
     def best_step(
-        self, problem: Problem, start: Array, model: LocalSurrogate, global_model: GlobalSurrogate | None
+        self,
+        problem: Problem,
+        start: Array,
+        model: LocalSurrogate,
+        global_model: GlobalSurrogate | None,
+        *,
+        greedy: bool = False,
     ) -> tuple[Array, float] | None:
         """The step with the highest acquisition value. ``global_model`` has a say as far as ``model`` is uncertain."""
         geometry, rng, movable = problem.geometry, problem.rng, np.array(problem.geometry.movable)
@@ -99,7 +105,7 @@ class TrustRegion:
         weight = 0.0 if global_model is None else GLOBAL_WEIGHT * model.estimate(candidates)[2] ** 2
 
         def score(points: Array) -> Array:
-            local = model.score(points, EXPLORATION)
+            local = model.score(points, GREEDY_EXPLORATION if greedy else EXPLORATION)
             return local if global_model is None else local + weight * global_model.score(points, 1.0)
 
         scores = score(candidates)

@@ -1,0 +1,78 @@
+"""Near repeats: points so close to a trial that their result is as good as known, and when one may still be run."""
+
+import numpy as np
+
+from ...space import Array, Mask
+from ...surrogates import CANCELLED, PENDING, LocalSurrogate, Rows, Scale
+from .problem import Problem
+
+# Two points are near if they differ by less than this share of each fine axis, and not at all on the others.
+NEAR = 0.01
+# The gains that matter, as shares of the spread of the results. A near repeat teaches less, so it must gain more.
+LEAST_GAIN, LEAST_REPEAT_GAIN = 0.001, 0.005
+# From this many trials on a run is long. It is meant to converge fully, and near repeats are the way there.
+LONG_RUN = 100
+# Before that, a near repeat that gains nothing but digits is run only while the trials that lie within each of
+# these distances of an earlier one stay within its share of all.
+POLISH_SHARES = {NEAR: 0.2, NEAR / 10: 0.08}
+# A batch is kept apart until there are this many trials, and this many for each of its own. After that, a parallel run
+# would never converge if it were.
+LONG_PARALLEL_RUN, LONG_RUN_BATCHES = 300, 20
+# This penalty outweighs any score, but leaves their order where only vetoed points are left.
+VETO = 1e6
+
+
+def _are_near(problem: Problem, points: Array, others: Array, reach: Array | float = NEAR) -> Mask:
+    """Of shape (points, others). With noise a repeat teaches something, and without surrogates it costs little."""
+    from scipy.spatial.distance import cdist
+
+    if problem.noisy or not problem.modelled:
+        return np.zeros((len(points), len(others)), dtype=bool)
+    weights = np.where(problem.geometry.fine, 1 / reach, 1e9)
+    return np.asarray(cdist(points * weights, others * weights, "chebyshev") < 1)
+
+
+def _recent(problem: Problem) -> Rows:
+    return np.flatnonzero(problem.archive.states != CANCELLED)[-LONG_RUN:]
+
+
+def nearly_repeat(problem: Problem, points: Array, reach: Array | float = NEAR) -> Mask:
+    """Which points are near a recent or a pending trial."""
+    near = _are_near(problem, points, problem.archive.points[_recent(problem)], reach)
+    return np.asarray(near.any(axis=1) | crowd_batch(problem, points))
+
+
+def crowd_batch(problem: Problem, points: Array) -> Mask:
+    """Which points are too near a pending trial."""
+    archive = problem.archive
+    pending = archive.rows(PENDING) if problem.modelled else []
+    if not len(pending) or archive.count >= max(LONG_PARALLEL_RUN, LONG_RUN_BATCHES * len(pending)):
+        return np.zeros(len(points), dtype=bool)
+    return np.asarray(_are_near(problem, points, archive.points[pending]).any(axis=1))
+
+
+def _repeated_earlier(problem: Problem, reach: float = NEAR) -> Mask:
+    """Which of the recent trials were near repeats."""
+    points = problem.archive.points[_recent(problem)]
+    return np.asarray(np.tril(_are_near(problem, points, points, reach), -1).any(axis=1))
+
+
+def may_polish(problem: Problem) -> bool:
+    """Whether the next trial may be a near repeat even if it gains nothing that matters."""
+    count = len(_recent(problem)) + 1
+    return problem.archive.count >= LONG_RUN or all(
+        _repeated_earlier(problem, reach).sum() + 1 <= share * count for reach, share in POLISH_SHARES.items()
+    )
+
+
+def spread(problem: Problem) -> float:
+    """From the best recent loss to the median. Near repeats are left out, or each would make the next one matter."""
+    return Scale(problem.archive.losses[_recent(problem)[~_repeated_earlier(problem)]]).unit
+
+
+def is_solved(problem: Problem, step: Array, model: LocalSurrogate) -> bool:
+    """Whether, in a short run, the local search's best step is a near repeat that gains nothing that matters."""
+    reach = np.maximum(NEAR, 1.5 * problem.geometry.cell_widths(step))  # on a grid no step is shorter than a cell
+    if problem.archive.count >= LONG_RUN or not nearly_repeat(problem, step[None], reach)[0]:
+        return False
+    return model.predicted_gain(step) < LEAST_REPEAT_GAIN * spread(problem)
