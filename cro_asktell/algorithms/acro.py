@@ -97,7 +97,14 @@ class ACROReactor(PublishedReactor["ACRO"]):
 
 @dataclass(frozen=True, kw_only=True)
 class ACRO(Published):
-    """Adaptive CRO, as ACRO/BP. ``boundary="hybrid"`` makes it ACRO/HP, and ``synthesis="blx"`` ACRO/BB."""
+    """Adaptive CRO (Yu, Lam and Li, 2015), which sets its own energies and step size. It needs a budget.
+
+    The defaults are ACRO/BP. ``boundary="hybrid"`` makes it ACRO/HP, and ``synthesis="blx"`` ACRO/BB. The step starts
+    at half of each range. The other options are those of ``RCCRO``.
+
+    Args:
+        change_rate: The chance that a reaction is a decomposition or a synthesis, which change the population.
+    """
 
     population: int = 20
     collision_rate: float = 0.2

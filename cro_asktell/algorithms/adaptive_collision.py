@@ -46,7 +46,15 @@ class AdaptiveCollisionReactor(RCCROReactor["AdaptiveCollision"]):
 
 @dataclass(frozen=True, kw_only=True)
 class AdaptiveCollision(RCCRO):
-    """CRO/AC. ``collision_rate=0.2`` makes it CRO/AC/0.2, and ``second_step=False`` CRO/AC/1step."""
+    """CRO/AC (Yu, Li and Lam, 2014), in which two colliding molecules move along the line between them.
+
+    The other options are those of ``RCCRO``. The population must be at least 2.
+
+    Args:
+        collision_rate: By default it adapts to the success of collisions, which needs a budget. A fixed rate of 0.2
+            gives the paper's CRO/AC/0.2.
+        second_step: Whether the better molecule moves too. ``False`` gives the paper's CRO/AC/1step.
+    """
 
     population: int = 20
     initial_kinetic_energy: float = 1e7

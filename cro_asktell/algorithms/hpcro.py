@@ -74,7 +74,16 @@ class HPCROReactor(TunedReactor["HPCRO"]):
 
 @dataclass(frozen=True, kw_only=True)
 class HPCRO(Tuned):
-    """The two ineffective collisions, and a swarm step for a molecule after ``swarm_threshold`` of them."""
+    """HP-CRO, a hybrid that has a particle swarm step in place of decomposition and synthesis.
+
+    The other options are those of ``RCCRO``.
+
+    Args:
+        swarm_threshold: A molecule takes a swarm step after more than this many collisions.
+        inertia: The share of its velocity that a molecule keeps.
+        cognitive_weight: The pull towards the molecule's own best point.
+        social_weight: The pull towards the best point of all.
+    """
 
     swarm_threshold: int = 3
     inertia: float = 0.729

@@ -51,7 +51,14 @@ class MCROReactor(RCCROReactor["MCRO"]):
 
 @dataclass(frozen=True, kw_only=True)
 class MCRO(RCCRO):
-    """RCCRO4, with a polynomial mutation of each first molecule and each accepted product, kept if it is better."""
+    """MCRO, which is RCCRO4 with a polynomial mutation. It lacks the turning operator that its paper names.
+
+    Each first molecule and each accepted product is mutated, and the mutation is kept if it is better. The other
+    options are those of ``RCCRO``.
+
+    Args:
+        mutation_index: The distribution index of the mutation. A larger one gives smaller changes.
+    """
 
     step_decay: float = 0.99
     mutation_index: float = 20.0

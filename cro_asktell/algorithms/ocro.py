@@ -55,4 +55,7 @@ class OCROReactor(TunedReactor["OCRO"]):
 
 @dataclass(frozen=True, kw_only=True)
 class OCRO(Tuned):
-    """The two ineffective collisions, and at ``collision_rate`` an orthogonal crossover of ten evaluations."""
+    """OCRO, a hybrid that has an orthogonal crossover in place of decomposition and synthesis.
+
+    A crossover takes ten evaluations, and ``collision_rate`` is its chance. The other options are those of ``RCCRO``.
+    """

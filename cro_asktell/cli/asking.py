@@ -30,17 +30,26 @@ MOST_ASKED = 10_000
 
 @click.command()
 @study_argument
-@click.option("-n", "count", type=click.IntRange(1, MOST_ASKED), default=1, metavar="N", help="How many trials.")
 @click.option(
-    "--same", multiple=True, metavar="NAME", help="The trials share one value of it, which the search chooses."
+    "-n", "count", type=click.IntRange(1, MOST_ASKED), default=1, metavar="N", help="How many trials; 1 by default."
 )
-@click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="The search chooses the rest.")
+@click.option(
+    "--same",
+    multiple=True,
+    metavar="NAME",
+    help="Give all the trials one value of this parameter, which the search chooses. It can be repeated.",
+)
+@click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="Fix a parameter. It can be repeated.")
 @click.option("--explain", "explained", is_flag=True, help="Add each trial's predicted results, and why it was chosen.")
 @listing_options("json", "csv", "xlsx")
 def ask(
     *, study: str, count: int, same: Sequence[str], settings: Sequence[str], explained: bool, listing: Listing
 ) -> None:
-    """Hand out trials to evaluate, as JSON Lines or as a sheet."""
+    """Propose trials to evaluate.
+
+    Each trial is printed as one line of JSON, with its id and its params. To get a sheet that you can fill in, add -o
+    batch.xlsx or -o batch.csv.
+    """
     with changing(study) as optimizer:
         space = StudyView(optimizer).space.unrestricted
         fixed = fixed_values(settings, space, listing.style.mark)
@@ -89,7 +98,7 @@ def ask_trials(
 
 @click.command()
 @study_argument
-@click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="The search chooses the rest.")
+@click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="Fix a parameter. It can be repeated.")
 @click.option("--csv", "sheet", metavar="FILE", help="A CSV file or an .xlsx workbook; - is standard input.")
 @table_options
 def enqueue(study: str, settings: Sequence[str], sheet: str | None, hints: dict[str, Any]) -> None:
@@ -138,6 +147,6 @@ def _enqueue(optimizer: Optimizer, point: dict[Any, Any]) -> list[Message]:
 @study_argument
 @listing_options("json", "csv", "xlsx")
 def pending(study: str, listing: Listing) -> None:
-    """List again the trials that await a result."""
+    """List the trials that still wait for a result."""
     optimizer = reading(study)
     listing.deliver(listing.content(optimizer, optimizer.pending))

@@ -17,17 +17,20 @@ _PICTURE_ENDINGS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".
 
 @click.command()
 @study_argument
-@click.option(
-    "-o", "--output", "path", required=True, metavar="FILE", help="Its ending sets the format: .png, .pdf, .svg"
-)
+@click.option("-o", "--output", "path", required=True, metavar="FILE", help="The file to write: .png, .pdf or .svg.")
 @click.option(
     "--kind",
     type=click.Choice(["overview", "progress", "parameters", "effects", "front", "curves", "reactor"]),
     default="overview",
+    help="What to draw; the overview by default.",
 )
 @click.option("--objective", metavar="NAME", help="The result that --kind parameters or effects shows.")
 def plot(study: str, path: str, kind: str, objective: str | None) -> None:
-    """Draw the progress, the parameters, their modelled effects, the front, or the curves."""
+    """Draw a picture of the study.
+
+    It can show the progress, the result against each parameter, the parameters' effects and importance, the Pareto
+    front, the learning curves, or the algorithm's inner state (reactor). It needs the plot extra.
+    """
     if objective is not None and kind not in ("parameters", "effects"):
         raise click.UsageError("--objective needs --kind parameters or effects.")
     if not path.lower().endswith(_PICTURE_ENDINGS):
@@ -44,6 +47,9 @@ def plot(study: str, path: str, kind: str, objective: str | None) -> None:
 @study_argument
 @click.option("-o", "--output", "path", required=True, metavar="FILE", help="The page to write, such as report.html.")
 def summary(study: str, path: str) -> None:
-    """Write a report to send to others: one HTML page with the answer, the pictures and every trial."""
+    """Write a report to send to others.
+
+    The report is one HTML page with the answer, the pictures and every trial. It needs the plot extra.
+    """
     write_report(reading(study), path)
     say(f"Wrote {path}.")

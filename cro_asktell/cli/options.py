@@ -142,7 +142,7 @@ meanings_option = assignments_option(
     "meanings",
     "WORD=MEANING",
     str.rpartition,
-    "For n.d. or <5 in a sheet: a number, failed or not-measured.",
+    "Read a word in a sheet, such as n.d. or <5, as a number, as failed or as not-measured.",
 )
 
 
@@ -155,7 +155,7 @@ def table_options(command: Callable[..., None]) -> Callable[..., None]:
         multiple=True,
         callback=_renamed,
         metavar="HEADER=NAME",
-        help="Read the column HEADER as NAME; with no NAME, ignore it.",
+        help="Read the column HEADER as NAME. Leave NAME empty to ignore the column.",
     )
     @click.option("--sheet", "worksheet", metavar="NAME", help="The worksheet, if several have the study's columns.")
     @sheet_options

@@ -133,7 +133,12 @@ def listing_options(*forms: str) -> Callable[[Callable[..., None]], Callable[...
     """Adds ``--format``, ``-o`` and their companions to a command, which receives them as ``listing``."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        @click.option("--format", "form", type=click.Choice(forms), help=f"By default {forms[0]}, or as FILE ends.")
+        @click.option(
+            "--format",
+            "form",
+            type=click.Choice(forms),
+            help=f"The output format. By default it follows the ending of FILE, or else is {forms[0]}.",
+        )
         @click.option("-o", "--output", "path", metavar="FILE", help="Write this file, such as batch.xlsx.")
         @click.option("--overwrite", is_flag=True, help="Replace FILE if it exists.")
         @sheet_options

@@ -28,10 +28,18 @@ RETRIES, RETRY_WAIT = 6, 1.0
 @click.command()
 @study_argument
 @click.argument("command", nargs=-1, required=True, metavar="-- PROGRAM [ARGUMENT]...")
-@click.option("--workers", type=click.IntRange(1, MOST_WORKERS), default=1, metavar="N", help="Programs at a time.")
-@click.option("--timeout", type=float, metavar="S", help="Seconds after which a trial fails.")
-@click.option("--time-limit", type=float, metavar="S", help="Seconds after which no more trials start.")
-@click.option("--max-failures", type=click.IntRange(0), metavar="N", help="In a row, that end the run; 0 for no limit.")
+@click.option(
+    "--workers",
+    type=click.IntRange(1, MOST_WORKERS),
+    default=1,
+    metavar="N",
+    help="How many trials run in parallel; 1 by default.",
+)
+@click.option("--timeout", type=float, metavar="S", help="End and fail a trial that runs for more than S seconds.")
+@click.option("--time-limit", type=float, metavar="S", help="Start no more trials after S seconds.")
+@click.option(
+    "--max-failures", type=click.IntRange(0), metavar="N", help="End the run after N failures in a row; 0 for no limit."
+)
 @click.option("--workdir", metavar="FOLDER", help="Each trial's own folder, as in 'runs/{id}'. The program runs there.")
 @click.option(
     "--template",
@@ -55,9 +63,14 @@ RETRIES, RETRY_WAIT = 6, 1.0
     metavar="CODE",
     help="An exit code that is not the point's fault. The trial waits and runs again.",
 )
-@click.option("--retries", type=click.IntRange(0), metavar="N", help=f"For one trial; {RETRIES} by default.")
 @click.option(
-    "--retry-wait", type=float, metavar="S", help=f"The first wait, which doubles; {RETRY_WAIT:g} by default."
+    "--retries", type=click.IntRange(0), metavar="N", help=f"How often one trial may be retried; {RETRIES} by default."
+)
+@click.option(
+    "--retry-wait",
+    type=float,
+    metavar="S",
+    help=f"Seconds before the first retry; {RETRY_WAIT:g} by default. The wait doubles each time.",
 )
 def run(
     study: str,
@@ -77,9 +90,11 @@ def run(
     """Run a program for each trial until the budget or the time is spent.
 
     {name} in an argument or a template stands for that parameter, {name:10.4f} gives it a format, and {id} is the
-    trial's id. The last line that the program prints is its result: a number, or JSON such as {"value": ...,
-    "constraints": [...]}, with a key for each objective (null if it was not measured). The JSON may also hold "notes",
-    and a "cost" in place of the seconds that the program took. If the run is stopped, the same command carries on.
+    trial's id. If the run is interrupted, the same command resumes it.
+
+    The last line that the program prints is its result. That is a number, or JSON such as {"value": 1.5}. With named
+    objectives, the JSON has a key for each, and null means not measured. It may also hold "constraints", "notes", and
+    a "cost" to record in place of the seconds that the program took.
 
     In a study with steps, the program prints {"step": 1, "value": ...} after each, and is ended if it should stop.
 

@@ -37,7 +37,7 @@ from .options import (
 from .output import aims
 
 _TABLE_OPTIONS = "--column, --sheet, --decimal and --encoding"
-_pool_option = click.option("--pool", metavar="FILE", help="A sheet of the only points that may be proposed.")
+_pool_option = click.option("--pool", metavar="FILE", help="A sheet of candidates. Only these points are proposed.")
 
 
 def _read_pool(path: str | None, space: Any, objectives: Any, hints: dict[str, Any]) -> list[Params] | None:
@@ -112,22 +112,37 @@ def _forbidden_candidates(optimizer: Optimizer) -> list[str]:
 
 @click.command()
 @study_argument
-@click.option("--space", required=True, metavar="FILE", help="TOML or JSON, with a table for each parameter.")
-@click.option("--budget", type=BUDGET, metavar="N", help="How many evaluations are planned.")
-@click.option("--cost-budget", type=float, metavar="C", help="The planned total cost; under 'run', in seconds.")
 @click.option(
-    "--steps", type=BUDGET, metavar="N", help="Of a full evaluation, such as epochs. Trials can then stop early."
+    "--space", required=True, metavar="FILE", help="The space file, in TOML or JSON, with a table for each parameter."
+)
+@click.option("--budget", type=BUDGET, metavar="N", help="How many evaluations are planned.")
+@click.option(
+    "--cost-budget",
+    type=float,
+    metavar="C",
+    help="How much you plan to spend in all. Under 'run', costs are seconds by default.",
+)
+@click.option(
+    "--steps",
+    type=BUDGET,
+    metavar="N",
+    help="How many steps, such as epochs, a full evaluation has. This turns on early stopping.",
 )
 @click.option("--seed", type=click.IntRange(min=0), metavar="S", help="Makes the study repeatable.")
-@click.option("--maximize", is_flag=True, help="Higher values are better.")
+@click.option("--maximize", is_flag=True, help="Seek the highest result, not the lowest.")
 @click.option("--noisy", is_flag=True, help="The same point can give different results.")
-@click.option("--algorithm", type=click.Choice(list(NAMED), case_sensitive=False), default="catalytic")
+@click.option(
+    "--algorithm",
+    type=click.Choice(list(NAMED), case_sensitive=False),
+    default="catalytic",
+    help="The default, catalytic, is a kind of Bayesian optimization. The others are the published variants of CRO.",
+)
 @_pool_option
 @click.option(
     "--learn-from",
     multiple=True,
     metavar="FILE",
-    help="An earlier study, or a sheet of its results, to guide the search. It can be repeated.",
+    help="Warm start from an earlier study, or from a sheet of its results. It can be repeated.",
 )
 @meanings_option
 @table_options
@@ -186,14 +201,14 @@ def init(
 
 @click.command()
 @study_argument
-@click.option("--space", metavar="FILE", help="The new parameters and rules, and any new objectives.")
+@click.option("--space", metavar="FILE", help="A space file with the new parameters, rules and objectives.")
 @_pool_option
 @click.option("--no-pool", is_flag=True, help="Propose from the whole space again.")
 @table_options
 def change(study: str, space: str | None, pool: str | None, no_pool: bool, hints: dict[str, Any]) -> None:
-    """Change the space, the rules, the objectives or the pool, and keep every trial.
+    """Change the space, the rules, the objectives or the pool.
 
-    Objectives are matched by name. A space file that has none keeps the study's.
+    Every trial is kept. Objectives are matched by name. If the space file has no objectives, the study keeps its own.
     """
     from .space_file import read_space
 
@@ -300,9 +315,12 @@ def _consequences(old: Optimizer, new: Optimizer) -> list[str]:
 @click.command()
 @study_argument
 @click.argument("total", type=BUDGET, metavar="[N]", required=False)
-@click.option("--cost", type=float, metavar="C", help="The planned total cost.")
+@click.option("--cost", type=float, metavar="C", help="Set the cost budget: how much you plan to spend in all.")
 def budget(study: str, total: int | None, cost: float | None) -> None:
-    """Set the budget to N evaluations in all, or the cost budget to C."""
+    """Change the budget of a study.
+
+    N is the number of evaluations in all, counting those that are done.
+    """
     if total is None and cost is None:
         raise click.UsageError("Give N, or --cost C.")
     with changing(study) as optimizer:

@@ -22,9 +22,20 @@ from .output import Listing, as_result, emit, json_lines, listing_options, statu
 
 @click.command()
 @study_argument
-@click.option("--format", "form", type=click.Choice(["text", "json"]), default="text", show_default=True)
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["text", "json"]),
+    default="text",
+    show_default=True,
+    help="Print text for people, or JSON for programs.",
+)
 def status(study: str, form: str) -> None:
-    """Show the budget, live runs, the counts of trials, trust in earlier studies, whether to go on, and the best."""
+    """Show how far the study is, and whether to go on.
+
+    It shows the budget, the runs that are going on, the number of trials in each state, how far each earlier study is
+    trusted, and the best trial.
+    """
     optimizer, runs = reading(study), live_runs(study)
     if form == "json":
         emit(json_lines([status_of(optimizer, runs)]))
@@ -75,7 +86,10 @@ def best(study: str) -> None:
 @study_argument
 @listing_options("json", "csv", "xlsx")
 def front(study: str, listing: Listing) -> None:
-    """List the feasible trials that no other beats in every objective."""
+    """List the Pareto front: the best trade-offs between the objectives.
+
+    A feasible trial is on the front unless another is better in some objective and worse in none.
+    """
     optimizer = reading(study)
     marked = [trial for trial in optimizer.front if trial.reason]
     listing.deliver(listing.content(optimizer, optimizer.front, as_result, ["reason"] if marked else []))

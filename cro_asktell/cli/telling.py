@@ -30,7 +30,13 @@ from .output import emit
 @click.command(context_settings={"ignore_unknown_options": True})
 @click.argument("words", nargs=-1, metavar="STUDY [ID VALUE...]")
 @click.option("--csv", "sheet", metavar="FILE", help="A CSV file or an .xlsx workbook; - is standard input.")
-@click.option("--constraint", "constraints", multiple=True, metavar="X", help="Met if <= 0. Once for each constraint.")
+@click.option(
+    "--constraint",
+    "constraints",
+    multiple=True,
+    metavar="X",
+    help="A measured constraint, which is met if X <= 0. Repeat it for each constraint.",
+)
 @assignments_option("--note", "notes", "NAME=TEXT", str.partition, "Keep this text with the trial.")
 @click.option("--cost", metavar="C", help="What the evaluation cost, in the unit of the cost budget.")
 @meanings_option
@@ -39,7 +45,7 @@ from .output import emit
     "--ids",
     type=click.Choice(["check", "trust", "ignore"]),
     default="check",
-    help="A sheet's ids: checked against its settings, taken on trust, or your own numbering.",
+    help="Check a sheet's ids against its settings (the default), trust them, or ignore them as your own numbering.",
 )
 @table_options
 def tell(
@@ -53,11 +59,13 @@ def tell(
     ids: Any,
     hints: dict[str, Any],
 ) -> None:
-    """Report one result, or a sheet of them.
+    """Record one result, or a sheet of them.
 
-    With objectives, give NAME=VALUE for each, or NAME=not-measured. A VALUE of "failed" or "nan" fails the trial.
-    A sheet is recorded whole or not at all, and may be told again as more of it is filled in. Its other columns
-    become notes.
+    For one result, give the trial's ID and its VALUE. With named objectives, give NAME=VALUE for each, or
+    NAME=not-measured. A VALUE of "failed" or "nan" fails the trial.
+
+    For a sheet, give --csv. If any row is refused, none is recorded. You can tell a sheet again as you fill it in. Its
+    other columns become notes.
     """
     from ..sheets import telling
     from ..sheets.matching import results, rows
@@ -105,7 +113,9 @@ def tell(
 # Unknown options are let through as arguments, so that a negative value needs no "--" in front.
 @click.command(context_settings={"ignore_unknown_options": True})
 @click.argument("words", nargs=-1, metavar="STUDY ID VALUE")
-@click.option("--step", type=click.IntRange(1), required=True, metavar="N", help="The step just run, from 1.")
+@click.option(
+    "--step", type=click.IntRange(1), required=True, metavar="N", help="The step that has just ended, counted from 1."
+)
 def report(words: Sequence[str], step: int) -> None:
     """Record an interim result, and print the advice: stop or continue.
 
@@ -131,7 +141,10 @@ def report(words: Sequence[str], step: int) -> None:
 @study_argument
 @trials_argument
 def stop(study: str, ids: Sequence[int]) -> None:
-    """End trials at their last report. They use only that share of the budget."""
+    """End trials early, at their last report (pruning).
+
+    A stopped trial uses only the share of an evaluation that it ran.
+    """
     with changing(study) as optimizer:
         for trial_id in ids:
             optimizer.stop(trial_id)
@@ -141,7 +154,7 @@ def stop(study: str, ids: Sequence[int]) -> None:
 @click.command()
 @study_argument
 @trials_argument
-@click.option("--reason", metavar="TEXT", help="Kept in the study, and shown by export.")
+@click.option("--reason", metavar="TEXT", help="Why they failed. It is kept in the study, and 'export' shows it.")
 def fail(study: str, ids: Sequence[int], reason: str | None) -> None:
     """Mark trials as bad points, which the search avoids."""
     with changing(study) as optimizer:
@@ -153,9 +166,12 @@ def fail(study: str, ids: Sequence[int], reason: str | None) -> None:
 @click.command()
 @study_argument
 @trials_argument
-@click.option("--overwrite", is_flag=True, help="Withdraw trials that are complete, failed or stopped, too.")
+@click.option("--overwrite", is_flag=True, help="Also withdraw trials that are complete, failed or stopped.")
 def cancel(study: str, ids: Sequence[int], overwrite: bool) -> None:
-    """Give up on trials: nothing is learnt from them, and their budget is refunded."""
+    """Give up on trials whose jobs were lost.
+
+    The search learns nothing from them, and their budget is refunded.
+    """
     with changing(study) as optimizer:
         for trial_id in ids:
             optimizer.cancel(trial_id, overwrite=overwrite)

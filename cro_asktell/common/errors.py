@@ -2,8 +2,12 @@
 
 
 class SpaceExhausted(ValueError):
-    """Every point of a finite space is finished or pending; or, where the message says so, no new one was found."""
+    """Raised by ``ask`` when it has no new point to propose.
+
+    Usually every point of a finite space is finished or pending. If points may be left that the search could not find,
+    the message says so.
+    """
 
 
 class CheckpointError(ValueError):
-    """A study file cannot be read, or must not be replaced. The file is left as it was."""
+    """Raised when a study file cannot be read, or must not be replaced. The file is left as it was."""

@@ -35,11 +35,20 @@ _C = TypeVar("_C")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """What a run found, with its trials and the optimizer that can carry on.
+    """What ``minimize``, ``maximize`` or ``optimize`` found.
 
-    ``params``, ``value``, ``values`` and ``reason`` are those of ``optimizer.recommend()``; ``None`` if no trial has a
-    result. ``value`` is also ``None`` if that objective was not measured. ``reason`` is ``None`` unless the result
-    should be taken with care, because its evaluation ended before the last step.
+    ``params``, ``value``, ``values`` and ``reason`` are those of the trial that ``optimizer.recommend()`` returns. They
+    are ``None`` if no trial has a result.
+
+    Attributes:
+        params: The recommended parameters.
+        value: Their result. With several objectives it is that of the first which has a direction or a target, and
+            ``None`` if that was not measured.
+        trials: Every trial of the study.
+        optimizer: The ``Optimizer``, with which you can carry on, predict or plot.
+        values: The recommended trial's results by name.
+        front: The trials of the Pareto front.
+        reason: Usually ``None``. If the evaluation ended before its last step, this text says so.
     """
 
     params: Params
@@ -117,34 +126,41 @@ def _with_arguments_of(kind: Callable[_P, _C]) -> Callable[[Callable[[_C], Resul
 
 @_with_arguments_of(Call)
 def minimize(call: Call) -> Result:
-    """Find the parameters for which ``f(params)`` is lowest.
+    """Find the parameters for which ``f(params)`` is lowest, and return a ``Result``.
 
     >>> result = minimize(lambda x: (x[0] - 1) ** 2 + (x[1] + 2) ** 2, [(-5, 5), (-5, 5)], budget=40, seed=0)
     >>> result.params.round(2).tolist()
     [1.0, -2.0]
 
+    Give a ``budget``, a ``time_limit`` or both. Without them, the space must be finite or ``callback`` must end the
+    run. If an exception ends the run, its ``result_so_far()`` method returns the ``Result`` up to then.
+
     Args:
-        f: Returns a number, or ``{"value": ...}`` with any of ``"constraints"``, ``"notes"`` and ``"cost"``, which
-            are as for ``Optimizer.tell``. Without ``"cost"``, a trial's cost is the seconds that ``f`` took.
-        space, budget, seed, algorithm, noisy, feasible, rules, pool: As for ``Optimizer``. Without a budget or a
-            time limit, the space must be finite or ``callback`` must end the run.
-        time_limit: Seconds of wall time for this call. No trial starts after them, and those that run are finished.
-            The search learns how long settings take, and plans by it.
-        steps: How many steps, such as epochs, a full evaluation has. ``f`` may then be a generator that yields a
-            result after each, and is closed if the trial should stop.
-        learn_from: Earlier studies, as for ``Optimizer``. A checkpoint keeps what it needs of them, so they are not
-            read on resuming.
-        start: Points to try first, in this order, each as for ``Optimizer.enqueue``: the search fills in the
-            parameters that one leaves out. They use budget, and are not run again on resuming.
-        workers: How many evaluations run at once: in local processes, or on ``executor`` if one is given.
+        f: The function to minimize. It returns a number, or a dict with the key ``"value"``. The dict may also have
+            ``"constraints"``, ``"notes"`` and ``"cost"``, which are as for ``Optimizer.tell``. Without ``"cost"``, a
+            trial's cost is the seconds that ``f`` took.
+        space: The parameters to search, as for ``Optimizer``.
+        budget: How many evaluations to run in all, counting those that a checkpoint already holds.
+        time_limit: Seconds of wall time for this call, like Optuna's ``timeout``. No trial starts after that, but
+            running trials are finished. The search learns how long each setting takes, and plans by it.
+        seed, algorithm, noisy, feasible, rules, pool: As for ``Optimizer``.
+        steps: How many steps, such as epochs, a full evaluation has. This turns on early stopping (pruning). ``f`` may
+            then be a generator that yields a result after each step. It is closed if the trial should stop.
+        learn_from: Earlier studies for a warm start, as for ``Optimizer``. A checkpoint keeps what it needs of them, so
+            they are not read again on resuming.
+        start: A list of points to try first, in this order. The search fills in the parameters that a point leaves out.
+            They use budget, and are not run again on resuming.
+        workers: How many evaluations run in parallel. They run in local processes, or on ``executor`` if you give one.
             -1 means one for each core.
-        executor: Any ``concurrent.futures`` executor. It is left running.
-        checkpoint: A study file that is kept up to date. The same call then resumes the run.
-        progress: Whether to show a bar. By default, at a terminal and in a notebook.
-        callback: ``callback(optimizer, trial)`` follows each result. If it returns ``True``, the run ends
-            once the evaluations in flight are in.
-        catch: The exceptions from ``f`` that fail a trial. Any other ends the run, once the evaluations in
-            flight are in and the checkpoint is written.
+        executor: Any ``concurrent.futures`` executor, which is left running afterwards. Without ``workers``, it runs as
+            many trials as it has workers, or as there are local cores if that number is unknown.
+        checkpoint: The path of a study file that is kept up to date. The same call then resumes the run.
+        progress: Whether to show a progress bar. By default it is shown in a terminal and in a notebook.
+        callback: A function that is called as ``callback(optimizer, trial)`` after each result. It runs in the calling
+            thread, before the next trial is asked. If it returns ``True`` itself, the run ends once the running
+            evaluations have finished.
+        catch: The exception classes that only fail a trial when ``f`` raises them. Any other exception ends the run,
+            once the running evaluations have finished and the checkpoint is written.
     """
     return _optimize(call, direction="minimize")
 
@@ -157,13 +173,20 @@ def maximize(call: Call) -> Result:
 
 @_with_arguments_of(CallWithObjectives)
 def optimize(call: CallWithObjectives) -> Result:
-    """``minimize`` for any ``objectives``, which are as for ``Optimizer``. ``f`` returns what ``tell`` takes.
+    """Optimize one or several named objectives, and return a ``Result`` whose ``front`` is the Pareto front.
 
     >>> def f(x):
     ...     return {"yield": x[0], "cost": x[0] ** 2}
     >>> result = optimize(f, [(0, 1)], objectives={"yield": "maximize", "cost": "minimize"}, budget=10, seed=0)
     >>> len(result.front)
     10
+
+    The other arguments are those of ``minimize``.
+
+    Args:
+        f: Returns the results as a dict by name, or as a list in the order of ``objectives``. ``None`` stands for a
+            result that was not measured.
+        objectives: A dict from each result's name to ``"minimize"``, ``"maximize"`` or an ``Objective``.
     """
     Goals(call.objectives)  # None would mean one unnamed result
     return _optimize(call, objectives=call.objectives)

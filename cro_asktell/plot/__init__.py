@@ -27,9 +27,10 @@ _MOST_EFFECTS = 12
 
 
 def progress(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
-    """Every result by trial id, and the best value so far. Failed and stopped trials are on the worse edge.
+    """Draw every result in the order of the trials, and the best value so far.
 
-    With several objectives it is the hypervolume of the results so far.
+    Failed and stopped trials are marked on the worse edge. With several objectives, it draws the hypervolume of the
+    results so far.
     """
     study = Snapshot(optimizer)
     figure = sized(figure, 7, 4)
@@ -44,10 +45,12 @@ def parameters(
     objective: str | None = None,
     figure: Figure | SubFigure | None = None,
 ) -> Figure:
-    """The value against each parameter, on that parameter's own scale.
+    """Draw the result against each parameter, on that parameter's own scale.
 
-    ``names`` picks the parameters (positions, for a list space). By default they are all, or of more than 24 those
-    that matter most. ``objective`` picks the result; by default it is the first that is sought.
+    Args:
+        names: The parameters to show, or their positions for a list space. By default all are shown, or those that
+            matter most if there are more than 24.
+        objective: The name of the result to show. By default it is the first that has a direction or a target.
     """
     study = Snapshot(optimizer).by(objective)
     shown = study.chosen(names)
@@ -65,9 +68,11 @@ def effects(
     objective: str | None = None,
     figure: Figure | SubFigure | None = None,
 ) -> Figure:
-    """Each parameter's modelled effect, which matter most, and how well the model predicts unseen results.
+    """Draw each parameter's effect and importance according to a model, and how well that model predicts.
 
-    ``names`` picks the parameters; by default they are the 12 that matter most. ``objective`` picks the result.
+    Args:
+        names: The parameters to show. By default they are the 12 that matter most.
+        objective: The name of the result to show. By default it is the first that has a direction or a target.
     """
     study = Snapshot(optimizer).by(objective)
     if len(drawable := [trial for trial in study.trials if study.drawable[trial.id]]) < 2:
@@ -84,7 +89,7 @@ def effects(
 
 
 def front(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
-    """Each objective against each other one, with the front marked."""
+    """Draw the objectives against each other, and mark the Pareto front."""
     study = Snapshot(optimizer)
     if (panels := len(study.compared) - 1) < 1:
         raise ValueError("a front needs at least two objectives; this study has one")
@@ -94,7 +99,7 @@ def front(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> 
 
 
 def curves(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
-    """Each trial's interim results by step, and where it was stopped."""
+    """Draw the learning curves: each trial's interim results by step, and where it was stopped."""
     study = Snapshot(optimizer)
     if study.steps is None:
         raise ValueError("curves need a study with steps; this one has none")
@@ -104,7 +109,7 @@ def curves(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) ->
 
 
 def reactor(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
-    """The search's own energies, reactions and population, against the number of results."""
+    """Draw the algorithm's inner state over time: its energies, its reactions and its population."""
     study = Snapshot(optimizer)
     figure = sized(figure, 12, 3.6)
     draw_reactor(study, figure)
@@ -112,7 +117,7 @@ def reactor(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -
 
 
 def overview(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
-    """The progress, the front or the curves, and the parameters on one page."""
+    """Draw the progress and the parameters in one figure, with the front or the curves if the study has them."""
     study = Snapshot(optimizer)
     shown = study.chosen(None)
     pairs, labels = len(study.compared) - 1, Labels(study.space, shown, 12)

@@ -22,9 +22,13 @@ Values: TypeAlias = dict[str, float | None]
 
 @dataclass(frozen=True)
 class Objective:
-    """One named result. ``direction`` or ``target`` says what is sought; without either it is only measured.
+    """What you want of one named result. Without a direction or a target, the result is only measured.
 
-    A result below ``low`` or above ``high`` is infeasible.
+    Args:
+        direction: ``"minimize"`` or ``"maximize"``.
+        target: A value to come as close to as possible. Give it in place of ``direction``.
+        low: A trial whose result is below this is infeasible.
+        high: A trial whose result is above this is infeasible.
     """
 
     direction: Direction | None = None

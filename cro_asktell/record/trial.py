@@ -33,14 +33,28 @@ class MeasuredCost(float):
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
 class Trial:
-    """A snapshot of one evaluation. Ask the optimizer again to see a later state.
+    """One evaluation, as it stood when you got this object. ``optimizer.trial(trial)`` gives its present state.
 
-    ``values`` holds the results by name, with ``None`` for one that was not measured. ``value`` is that of the first
-    objective that is sought. A trial is ``feasible`` if it has a result that meets every constraint and every
-    objective's bounds, and keeps the rules. ``curve`` holds its interim results by step.
+    Two trials are equal if they differ only in their times, or in a duration that was measured for you.
 
-    ``asked_at`` and ``ended_at`` are in UTC, and ``None`` where they are not known. ``notes`` are the user's own.
-    Two trials that differ only in their times, or in a cost that a loop measured, are equal.
+    Attributes:
+        id: Its number in the study, counted from 0.
+        params: The point to evaluate, as a dict by name. For a list space it is a numpy vector if every dimension is
+            continuous, and otherwise a list.
+        value: Its result, or ``None``. With several objectives it is that of the first which has a direction or a
+            target.
+        state: ``"pending"``, ``"complete"``, ``"failed"``, ``"cancelled"`` or ``"stopped"``.
+        reaction: A label for the part of the search that proposed it. New releases may add labels.
+        constraints: The constraint values that were told with the result, or ``None``.
+        reason: Why it failed, or another remark on how it ended, or ``None``.
+        values: Its results by name, with ``None`` for one that was not measured.
+        feasible: Whether it has a result, meets every constraint and every objective's bounds, and keeps the rules.
+        curve: Its interim results, by step.
+        notes: Your own notes, by name.
+        cost: What the evaluation cost, or ``None`` if that is not known.
+        asked_at: When it was handed out, as a ``datetime`` in UTC. It is ``None`` if that is not known, as for a result
+            that came through ``add``.
+        ended_at: When it ended, in the same form. Correcting the result does not change it.
     """
 
     id: int

@@ -35,21 +35,28 @@ def tell_table(
     decimal: Literal["point", "comma"] | None = None,
     encoding: str | None = None,
 ) -> Receipt:
-    """Record the results in a CSV file, an .xlsx workbook or a DataFrame: all of them, or none.
+    """Record the results in a CSV file, an Excel workbook or a DataFrame. If any row is refused, none is recorded.
 
-    Rows with an ``id`` finish those trials, and the others are earlier results. Telling a table again counts nothing
-    twice. Other columns become the trials' notes.
-
-    What comes back prints as a report, and has ``counts``, ``edits``, ``notes`` and ``warnings``.
+    A row with an ``id`` finishes that trial, and a row without one is added as an earlier result. Other columns become
+    the trials' notes. You can tell a table again as it fills up, and nothing is counted twice.
 
     Args:
-        columns: From a header to the name of a parameter, an objective or ``"id"``; or to ``None``, to ignore it.
-        read_as: From a word in place of a result, such as ``"n.d."`` or ``"<5"``, to what it means: a number,
-            ``"failed"``, or ``"not measured"`` or ``None``.
-        overwrite: Correct results that were told before, or fill in those that were not measured.
-        ids: Check the ids against the settings, take them on trust, or ignore them as someone else's.
-        sheet: The worksheet, where several have the study's columns.
-        decimal, encoding: Needed only where a file leaves them in doubt.
+        optimizer: The study that gets the results.
+        table: The path of a CSV or .xlsx file, or a pandas DataFrame.
+        columns: A dict for headers that differ from the study's names. It maps a header to the name of a parameter, of
+            an objective or ``"id"``. Map a header to ``None`` to ignore its column.
+        read_as: A dict for words that stand in place of a result, such as ``"n.d."`` or ``"<5"``. It maps each to a
+            number, to ``"failed"``, or to ``"not measured"`` (or ``None``).
+        overwrite: Allows the table to correct results that were told before, or to fill in missing ones.
+        ids: ``"check"`` makes sure that each row's settings fit the trial with its id. ``"trust"`` skips that check.
+            ``"ignore"`` is for an ``id`` column that holds your own numbering.
+        sheet: The name of the worksheet, if several have the study's columns.
+        decimal: ``"point"`` or ``"comma"``, if the file leaves its decimal mark in doubt.
+        encoding: The text encoding, such as ``"cp1250"``, if the file leaves it in doubt.
+
+    Returns:
+        A receipt, which you can print to see what was recorded. It has ``counts``, ``edits``, ``notes`` and
+            ``warnings``.
     """
     from .formats.parsing import MARKS
     from .matching.results import Meanings
@@ -94,10 +101,11 @@ def tell_table(
 
 
 def to_frame(optimizer: Optimizer) -> pandas.DataFrame:
-    """Every trial, indexed by ``id``: the parameters, the results, any constraints, ``state`` and ``reason``.
+    """Return every trial as a row of a pandas DataFrame, indexed by ``id``. It needs the ``pandas`` extra.
 
-    Then come ``asked_at`` and ``ended_at``; and, as far as there are any, ``trial.cost``, the results of dropped
-    objectives, and a column for each note. A result that was not measured is NaN.
+    The columns are the parameters, the results, any constraints, ``state``, ``reason``, ``asked_at`` and ``ended_at``.
+    If the study has costs, results of dropped objectives or notes, they follow. The cost's column is called
+    ``trial.cost``. A result that was not measured is NaN.
     """
     from .export import tabulate
     from .formats.dataframes import write_frame

@@ -106,7 +106,16 @@ def are_numbers(values: Iterable[Any]) -> bool:
 
 @dataclass(frozen=True)
 class Float:
-    """A real number from ``low`` to ``high``: on a log scale if ``log``, or on the grid ``low + k * step``."""
+    """A real number in a range.
+
+    Args:
+        low, high: The ends of the range, which are both included.
+        log: Search on a log scale, as suits a learning rate. ``low`` must then be above zero.
+        step: Allow only ``low``, ``low + step`` and so on, up to ``high``. It cannot be combined with ``log``.
+        when: Makes the parameter conditional. With ``when={"kernel": ["poly"]}``, it is left out of ``params`` unless
+            ``kernel`` is ``"poly"``. If you name several parameters, each must have one of its listed values. They must
+            be discrete, and may be conditional themselves.
+    """
 
     low: float
     high: float
@@ -126,7 +135,14 @@ class Float:
 
 @dataclass(frozen=True)
 class Int:
-    """An integer from ``low`` to ``high``, both included."""
+    """An integer in a range.
+
+    Args:
+        low, high: The ends of the range, which are both included.
+        log: Search on a log scale. ``low`` must then be above zero, and ``step`` must be 1.
+        step: Allow only ``low``, ``low + step`` and so on, up to ``high``.
+        when: Makes the parameter conditional, as for ``Float``.
+    """
 
     low: int
     high: int
@@ -146,7 +162,13 @@ class Int:
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """One of ``values``, which have no order. They can be any objects, hashable or not."""
+    """A categorical parameter: one of several values that have no order.
+
+    Args:
+        values: A list of any objects, hashable or not. A trial gets the very object that you gave. ``True`` and ``1``
+            count as different values.
+        when: Makes the parameter conditional, as for ``Float``.
+    """
 
     values: tuple[Any, ...]
     when: Mapping[str, Any] | None = None
@@ -163,7 +185,15 @@ class Choice:
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """One of ``values``, which have an order: numbers by their size, on a log scale if ``log``; else as listed."""
+    """An ordinal parameter: one of several values that have an order, such as the sizes that are in stock.
+
+    If you tell a number that lies between two levels, it is kept as it is.
+
+    Args:
+        values: A list. Numbers are ordered by their size, and other values as you list them.
+        log: Place the numbers on a log scale. They must then be above zero.
+        when: Makes the parameter conditional, as for ``Float``.
+    """
 
     values: tuple[Any, ...]
     log: bool = False
@@ -195,14 +225,19 @@ class Levels:
 
 @dataclass(frozen=True)
 class Normal:
-    """A number with no fixed range: the search starts at ``mean``, at the scale ``sigma``, and can go anywhere.
+    """A number for which you have a guess but no range. The search starts around the guess, and can travel from it.
 
-    ``low`` and ``high`` close either end. With ``step``, values lie on a grid through ``low``, or else
-    ``high``, or else zero; they are ``int`` if ``step`` is an ``int`` and the grid holds only integers.
-
-    With ``log``, the number is positive and is searched on a log scale: about ``mean``, give or take a factor of
-    ``sigma``. So ``Normal(1e-3, 10, log=True)`` starts mostly between 1e-4 and 1e-2. An end that is left open then lies
-    a factor of 1e12 from ``mean``, or six sigmas if that is farther.
+    Args:
+        mean: Your guess.
+        sigma: How far off the guess may well be, as a standard deviation.
+        low, high: Optional bounds. You can give either one alone.
+        log: Search a positive number on a log scale. ``sigma`` is then a factor above 1, so ``Normal(1e-3, 10,
+            log=True)`` starts mostly between 1e-4 and 1e-2. Where you give no bound, the search ends a factor of 1e12
+            from ``mean``, or six sigmas from it if that is farther.
+        step: Allow only values on a grid with this spacing. The grid passes through ``low``, or else ``high``, or else
+            zero. The values are ``int`` if ``step`` is an ``int`` and the grid holds only integers. It cannot be
+            combined with ``log``.
+        when: Makes the parameter conditional, as for ``Float``.
     """
 
     mean: float

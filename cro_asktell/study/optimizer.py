@@ -30,7 +30,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 
 class Optimizer:
-    """Proposes points with ``ask`` and learns their results through ``tell``.
+    """Proposes points with ``ask``, and learns their results through ``tell``.
 
     >>> optimizer = Optimizer({"x": (-5.0, 5.0)}, budget=25, seed=0)
     >>> while optimizer.remaining:
@@ -39,25 +39,32 @@ class Optimizer:
     >>> round(optimizer.best.params["x"], 2)
     2.0
 
-    A call that is rejected raises ``ValueError`` or ``TypeError`` and changes nothing. Every method may be
-    called from any thread.
+    A call that is rejected raises ``ValueError`` or ``TypeError`` and changes nothing. Every method may be called from
+    any thread.
 
     Args:
-        space: A dict of dimensions, or a list of dimensions or of ``(low, high)`` pairs.
-        budget: How many evaluations are planned. It is advice: ``ask`` goes on working past it.
-        cost_budget: The planned total of the costs that trials are told, in any one unit. The search learns what
-            settings cost, and plans by it. It is advice too.
-        seed: The same seed and the same calls give the same trials.
-        direction: ``"minimize"`` or ``"maximize"``.
-        objectives: Named results, each with ``"minimize"``, ``"maximize"`` or an ``Objective``.
-        algorithm: A name, or an options object such as ``RCCRO(population=20)``.
-        noisy: Whether one point can give different results. Points may then be measured again.
-        feasible: A cheap test of ``params``. Points that it refuses are never handed out.
-        rules: Conditions that every proposed point meets, such as ``"water + oil == 1"``.
-        pool: A list of ``params``. Only these points are proposed.
-        steps: How many steps, such as epochs, a full evaluation has. Trials can then ``report`` and be stopped.
-        learn_from: Earlier studies, each an ``Optimizer``, a ``Result`` or a path. Their results guide the search
-            as far as the new ones bear them out, but are no trials.
+        space: The parameters to search, as a dict from each name to a ``Float``, ``Int``, ``Choice``, ``Levels`` or
+            ``Normal``. A ``(low, high)`` pair is a ``Float``. A list gives parameters without names.
+        budget: How many evaluations you plan. The search paces itself by it, but ``ask`` goes on working past it.
+        cost_budget: How much you plan to spend, in the unit of the ``cost`` that you give to ``tell``. The search
+            learns what each setting costs, and plans by it. ``ask`` goes on working past this budget too.
+        seed: Makes the study repeatable: the same seed and the same calls give the same trials.
+        direction: Whether to ``"minimize"`` or ``"maximize"`` the result.
+        objectives: Names for the results, for multi-objective optimization. It is a dict from each name to
+            ``"minimize"``, ``"maximize"`` or an ``Objective``. Give it in place of ``direction``.
+        algorithm: The default, ``"catalytic"``, is a kind of Bayesian optimization. The published algorithms are
+            ``"rccro1"`` to ``"rccro4"``, ``"cro-ac"``, ``"acro"``, ``"hp-cro"``, ``"ocro"`` and ``"mcro"``. To change
+            an algorithm's options, pass an object such as ``RCCRO(population=20)``.
+        noisy: Whether one point can give different results. Good points may then be measured again.
+        feasible: A quick function that takes ``params`` and says whether they are allowed. A point that it refuses is
+            never proposed.
+        rules: Constraints on the parameters, each written as text, such as ``"water + oil == 1"``. Every proposed point
+            meets them.
+        pool: A list of candidates, each a complete ``params``. Only these points are proposed.
+        steps: How many steps, such as epochs, a full evaluation has. This turns on early stopping (pruning), through
+            ``report``, ``should_stop`` and ``stop``. It needs a single objective.
+        learn_from: Earlier studies for a warm start. Each is an ``Optimizer``, a ``Result`` or the path of a study
+            file. They guide the search as far as the new results agree with them, but do not become trials.
     """
 
     def __init__(
@@ -105,9 +112,16 @@ class Optimizer:
         return self._copy.engine
 
     def ask(self, *, fixed: Mapping[Any, Any] | None = None) -> Trial:
-        """The next point to evaluate. It never blocks, however many trials are pending.
+        """Return a new pending trial, whose ``params`` are the next point to evaluate.
 
-        It has the values in ``fixed``, and the search chooses the rest.
+        It never waits for the results of other trials. Unless the study is ``noisy``, the Catalytic algorithm repeats
+        no finished or pending point.
+
+        Args:
+            fixed: Values for some of the parameters, by name. The search chooses the rest.
+
+        Raises:
+            SpaceExhausted: No new point is left.
         """
         with self._copy.lock:
             engine = self._engine
@@ -118,9 +132,13 @@ class Optimizer:
                 return engine.ask(given)
 
     def ask_many(self, n: int, *, same: Iterable[Any] = (), fixed: Mapping[Any, Any] | None = None) -> list[Trial]:
-        """``n`` points to evaluate side by side; fewer only when no new point is left.
+        """Return a batch of trials to evaluate in parallel.
 
-        They have the values in ``fixed``, and share one value, which the search chooses, of each name in ``same``.
+        Args:
+            n: How many trials. You get fewer only when no new point is left.
+            same: The names of parameters that must have one value in the whole batch, such as the temperature of a
+                plate. The search chooses that value.
+            fixed: Values for some of the parameters, by name. The search chooses the rest.
         """
         count = checks.integer("n", n, 0)
         with self._copy.lock:
@@ -140,16 +158,19 @@ class Optimizer:
         cost: float | None = None,
         overwrite: bool = False,
     ) -> None:
-        """Report a result, in any order. NaN, and infinity on the bad side, fail the trial.
+        """Record the result of a trial. Results may come in any order, and repeating a call is harmless.
 
         Args:
-            value: A number. With ``objectives``, a mapping by name or a sequence in their order, in which ``None``
-                stands for a result that was not measured.
-            params: The whole point that was really used, if it differs from the one asked.
-            constraints: Numbers measured with the result. The trial is feasible if all are ``<= 0``.
-            notes: JSON values by name, to keep with the trial. The search never reads them.
-            cost: What the evaluation cost, in any one unit.
-            overwrite: Correct or fill in what was told before. What is left out, or is ``None``, stays as it was.
+            trial_or_id: The trial, or its ``id``.
+            value: A number, or an array that holds one. NaN fails the trial, and so does infinity in the bad direction.
+                With ``objectives``, give a dict by name or a list in their order, with ``None`` for a result that was
+                not measured.
+            params: The whole point that you really used, if it differs from the one that was proposed.
+            constraints: Numbers that were measured with the result. The trial is feasible if all are ``<= 0``.
+            notes: A dict of JSON values to keep with the trial. The search never reads them.
+            cost: What the evaluation cost, in a unit of your choice. Use the same unit for every trial.
+            overwrite: Allows you to correct or fill in what you told before. Whatever you leave out, or give as
+                ``None``, stays as it was.
         """
         with self._copy.lock:
             trial_id, old = arguments.find_trial(self._engine, trial_or_id)
@@ -172,7 +193,13 @@ class Optimizer:
     def fail(
         self, trial_or_id: Trial | int, reason: str | BaseException | None = None, *, cost: float | None = None
     ) -> None:
-        """The point is bad: it uses budget, and the search learns to avoid it."""
+        """Record that a point is bad and gave no result. It uses budget, and the search learns to avoid it.
+
+        Args:
+            trial_or_id: The trial, or its ``id``.
+            reason: A text or an exception, which is kept as the trial's ``reason``.
+            cost: What the evaluation cost, as for ``tell``.
+        """
         with self._copy.lock:
             trial_id, old = arguments.find_trial(self._engine, trial_or_id)
             if old.state == "complete":
@@ -190,9 +217,13 @@ class Optimizer:
             self._engine.annotate(trial_id, cost=new.cost)
 
     def cancel(self, trial_or_id: Trial | int, *, overwrite: bool = False) -> None:
-        """The job was lost: nothing is learnt and the budget is refunded. A late ``tell`` is still accepted.
+        """Give up on a trial whose job was lost. The search learns nothing from it, and its budget is refunded.
 
-        With ``overwrite=True`` a trial that has ended is withdrawn in the same way.
+        If the result turns up after all, ``tell`` still accepts it.
+
+        Args:
+            trial_or_id: The trial, or its ``id``.
+            overwrite: Allows you to withdraw a trial that is already complete, failed or stopped.
         """
         withdraw = checks.flag("overwrite", overwrite)
         with self._copy.lock:
@@ -206,7 +237,13 @@ class Optimizer:
                 self._engine.cancel(trial_id, old.withdraw())
 
     def report(self, trial_or_id: Trial | int, value: Any, *, step: int) -> None:
-        """An interim result of a pending trial. Steps count from 1, and may be skipped or reported again."""
+        """Record an interim result of a pending trial, for early stopping. The study must have ``steps``.
+
+        Args:
+            trial_or_id: The trial, or its ``id``.
+            value: The result so far, such as the validation loss after this epoch.
+            step: The step that has just ended, counted from 1. You may skip a step, or report one again.
+        """
         with self._copy.lock:
             trial_id, settings = arguments.running_trial(self._engine, trial_or_id, "report"), self._engine.settings
             if (number := checks.integer("step", step, 1)) > (settings.steps or 0):
@@ -217,16 +254,24 @@ class Optimizer:
             self._engine.report(trial_id, number, result)
 
     def should_stop(self, trial_or_id: Trial | int) -> bool:
-        """Whether the trial's remaining steps would be better spent on others. It changes nothing."""
+        """Say whether a trial's remaining steps would be better spent on other trials.
+
+        This is only advice, and changes nothing. To follow it, call ``stop``.
+        """
         with self._copy.lock:
             trial_id = arguments.running_trial(self._engine, trial_or_id, "be stopped")
             curve, advice = self._engine.ledger.records[trial_id].curve, self._engine.advice(trial_id)
             return curve is not None and advice is not None and advice(curve)
 
     def stop(self, trial_or_id: Trial | int, *, cost: float | None = None) -> None:
-        """End a trial at its last report. The search learns from its curve, and it uses that share of the budget.
+        """End a trial early, at its last report. This is also called pruning it.
 
-        It is never ``best``. A late ``tell`` is still accepted.
+        The search learns from its interim results, and it uses only the share of an evaluation that it ran. A stopped
+        trial is never ``best``. If it runs to its end after all, ``tell`` still accepts the result.
+
+        Args:
+            trial_or_id: The trial, or its ``id``.
+            cost: What the evaluation has cost, as for ``tell``.
         """
         with self._copy.lock:
             trial_id, old = arguments.find_trial(self._engine, trial_or_id)
@@ -249,7 +294,13 @@ class Optimizer:
         notes: Mapping[str, Any] | None = None,
         cost: float | None = None,
     ) -> Trial:
-        """Record a point from elsewhere. It uses no budget. Without a value it is pending."""
+        """Record a point that the optimizer did not propose, and return its trial. It uses no budget.
+
+        Args:
+            params: The whole point.
+            value: Its result, as for ``tell``. Without one, the trial is pending.
+            constraints, notes, cost: As for ``tell``.
+        """
         with self._copy.lock:
             if value is None and constraints is not None:
                 raise ValueError("constraints come with a value; give both here, or both to tell()")
@@ -259,9 +310,11 @@ class Optimizer:
             return self.trial(self._engine.add(arguments.with_extras(record, notes, cost)))
 
     def enqueue(self, params: Params) -> None:
-        """The next ``ask`` returns these values; the search fills in those left out.
+        """Have a point tried next. The next ``ask`` returns it, even if it was tried before.
 
-        For a list space, give the whole list or ``{position: value}``.
+        Args:
+            params: Values for some or all of the parameters. The search fills in the rest. For a list space, give the
+                whole list or ``{position: value}``.
         """
         with self._copy.lock:
             given = self._engine.space.accept_entries(params)
@@ -273,68 +326,84 @@ class Optimizer:
 
     @property
     def best(self) -> Trial | None:
-        """The best completed trial: feasible before infeasible, then less violation, then the value.
+        """The best complete trial, or ``None`` if there is none yet.
 
-        With several objectives it is the most balanced trial of the front, whatever their units.
+        A feasible trial beats an infeasible one, and a smaller violation beats a larger one. After that, the value
+        decides. With several objectives it is the most balanced trial of the Pareto front, whatever their units.
         """
         with self._copy.lock:
             return self._snapshot(self._engine.ledger.best)
 
     @property
     def front(self) -> list[Trial]:
-        """The Pareto front: the feasible trials that no other dominates, sorted by the first objective."""
+        """The Pareto front, sorted by the first objective.
+
+        These are the feasible trials that no other dominates. One trial dominates another if it is better in some
+        objective and worse in none.
+        """
         with self._copy.lock:
             return list(map(self.trial, self._engine.ledger.front))
 
     def recommend(self) -> Trial | None:
-        """The trial to act on: ``best``, or with ``noisy=True`` the one whose true value is likely best."""
+        """Return the trial to act on, or ``None`` if no trial is complete.
+
+        This is ``best``, unless the study is ``noisy``. Then the best measurement may be luck, so a model picks the
+        trial whose true value is likely best. That trial's ``value`` is still a single measurement.
+        """
         with self._copy.lock:
             return self._snapshot(self._engine.recommend())
 
     def predict(self, params: Params) -> dict[str, tuple[float, float]]:
-        """For each objective, the likely result and its standard deviation, in its own units. It changes nothing.
+        """Predict the results at a point, as ``{objective: (mean, standard deviation)}``. It changes nothing.
 
-        The point need not keep the rules or be in the pool. The deviation leaves out the noise of a measurement.
-        Both numbers are NaN for an objective that no trial has measured.
+        The point need not keep the rules or be in the pool. A value between two steps counts as the nearer one.
+
+        Both numbers are in the objective's own units. The deviation leaves out the noise of a measurement. They are NaN
+        for an objective that no trial has measured.
         """
         with self._copy.lock:
             return self._engine.predict(self._engine.space.accept_within(params))
 
     @property
     def trials(self) -> Sequence[Trial]:
-        """Every trial so far; ``trials[i].id == i``."""
+        """Every trial so far, in the order of their ids, so that ``trials[i].id == i``."""
         with self._copy.lock:
             return Trials(self._engine.ledger.records)
 
     def trial(self, trial_or_id: Trial | int) -> Trial:
-        """One trial as it is now."""
+        """Return one trial as it is now. A ``Trial`` that you got earlier does not change by itself."""
         with self._copy.lock:
             trial_id, record = arguments.find_trial(self._engine, trial_or_id)
             return record.snapshot(trial_id)
 
     @property
     def pending(self) -> list[Trial]:
+        """The trials that still wait for a result."""
         with self._copy.lock:
             ledger = self._engine.ledger
             return [ledger.records[trial_id].snapshot(trial_id) for trial_id in sorted(ledger.pending)]
 
     @property
     def space(self) -> Any:
-        """A read-only mapping of dimensions, or a tuple of them."""
+        """The search space, as a read-only dict of dimensions. For a list space it is a tuple."""
         return self._engine.space.public()
 
     @property
     def rules(self) -> tuple[str, ...]:
+        """The rules that every proposed point meets, as text."""
         return self._engine.space.rules.texts
 
     @property
     def pool(self) -> Sequence[Params] | None:
-        """Read-only: every candidate, tried or not. ``None`` without a pool."""
+        """Every candidate of the pool, tried or not, in a read-only list. It is ``None`` without a pool."""
         return self._engine.space.pool
 
     @property
     def direction(self) -> str:
-        """The direction of the first objective that is sought. A distance from a target is minimized."""
+        """``"minimize"`` or ``"maximize"``, for the first objective that has a direction or a target.
+
+        For a target it is ``"minimize"``, because the distance from the target is minimized.
+        """
         return self._engine.settings.goals.direction
 
     @property
@@ -344,15 +413,17 @@ class Optimizer:
 
     @property
     def algorithm(self) -> str | Algorithm:
-        """The name or the options object, as it was given."""
+        """The algorithm's name or options object, as it was given."""
         return self._engine.settings.algorithm
 
     @property
     def noisy(self) -> bool:
+        """Whether one point can give different results."""
         return self._engine.settings.noisy
 
     @property
     def steps(self) -> int | None:
+        """How many steps a full evaluation has, or ``None`` in a study without early stopping."""
         return self._engine.settings.steps
 
     @property
@@ -367,7 +438,10 @@ class Optimizer:
 
     @property
     def spent(self) -> float:
-        """The budget in use: one for each trial that was asked and not cancelled, or its share if it was stopped."""
+        """How much of the budget is in use.
+
+        Each trial that was asked and not cancelled counts as one. A stopped trial counts by the share that it ran.
+        """
         return self._engine.budget.spent
 
     @property
@@ -391,16 +465,19 @@ class Optimizer:
 
     @property
     def remaining(self) -> float:
-        """How many asks the budget and the space still allow: an ``int``, or ``math.inf``.
+        """How many more trials the budget and the space allow. It is an ``int``, or ``math.inf`` if there is no limit.
 
-        It is 0 once the cost budget is spent, which does not limit it before that.
+        It drops to 0 once the cost budget is spent. Until then, the cost budget does not affect it.
         """
         with self._copy.lock:
             return self._engine.remaining
 
     @property
     def history(self) -> list[dict[str, Any]]:
-        """The reactor over time, thinned to a few hundred entries. The last one is the present."""
+        """The algorithm's inner state over time, for those who study it. ``plot.reactor`` draws it.
+
+        It is a list of dicts, thinned to a few hundred entries. The last one describes the present.
+        """
         with self._copy.lock:
             return self._engine.search.history()
 
@@ -412,12 +489,15 @@ class Optimizer:
         pool: Iterable[Params] | EllipsisType | None = ...,
         objectives: ObjectivesLike | None = None,
     ) -> "Optimizer":
-        """A new optimizer with the same trials and settings, under a wider, narrower or extended space.
+        """Return a new optimizer that has the same trials and settings, but another space.
 
-        The rules and the pool stay, unless others are given. ``None`` removes them.
-
-        ``objectives`` replaces the study's, which are matched by name. Earlier trials have not measured a new one.
-        The results of one that is dropped stay in the study, and are back if it is added again.
+        Args:
+            space: The new space. It may be wider or narrower, or have more parameters. Trials outside it are kept, so
+                ``best`` may lie outside it.
+            rules: New rules, or ``None`` to remove them. By default they stay.
+            pool: A new pool, or ``None`` to remove it. By default it stays.
+            objectives: New objectives, which are matched with the old ones by name. Earlier trials have not measured a
+                new one. The results of a dropped one stay in the study, and come back if you add it again.
         """
         with self._copy.lock:
             engine = self._engine
@@ -443,10 +523,14 @@ class Optimizer:
             return self._around(self._copy.successor(rebuilt))
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the study, pending trials and random state included, so that a crash leaves the old file or the new.
+        """Write the study to a JSON file, from which ``load`` resumes it exactly.
 
-        A file that holds anything other than what this optimizer last read or wrote there is replaced only
-        with ``overwrite=True``.
+        Pending trials are saved too. A crash while saving leaves either the old file or the new one.
+
+        Args:
+            path: The study file.
+            overwrite: Allows you to replace a file that holds anything other than what this optimizer last read or
+                wrote there.
         """
         self._copy.save(os.fspath(path), overwrite=overwrite)
 
@@ -459,10 +543,15 @@ class Optimizer:
         feasible: Predicate | None = None,
         algorithm: str | Algorithm | None = None,
     ) -> "Optimizer":
-        """Resume a saved study exactly.
+        """Resume a saved study exactly where it was.
 
-        No code is run from the file. So pass again what it cannot hold: the ``space`` if it has choices
-        beyond JSON and tuples, the ``feasible`` predicate, and an ``algorithm`` with operators of your own.
+        A study file holds no code, so any part of the study that is code must be passed again.
+
+        Args:
+            path: The study file.
+            space: The space, if it has choices other than JSON values and tuples.
+            feasible: The study's ``feasible`` function, if it has one.
+            algorithm: The options object, if it has operators of your own.
         """
         checks.optional_function("feasible", feasible)
         return cls._around(WorkingCopy.load(os.fspath(path), space, feasible, algorithm))
@@ -507,9 +596,12 @@ def open_study(
     feasible: Predicate | None = None,
     algorithm: str | Algorithm | None = None,
 ) -> Iterator[Optimizer]:
-    """Lock a saved study, load it, and save it if the block ends without an exception.
+    """Open a saved study in a ``with`` block, so that several processes can share it safely.
 
-    Others wait while the block runs, so evaluate outside it. The keywords are those of ``Optimizer.load``.
+    It locks the file and loads the ``Optimizer``. If the block ends without an exception, it saves the study. Other
+    processes wait while the block runs, so evaluate outside it.
+
+    The arguments are those of ``Optimizer.load``.
     """
     storage.require_file(target := storage.real_path(path))
     with storage.locked(target):

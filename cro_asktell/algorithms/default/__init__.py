@@ -19,6 +19,11 @@ __all__ = ["MOST_MODELLED_AXES", "Catalytic", "CatalyticReactor", "ParetoReactor
 
 @dataclass(frozen=True, kw_only=True)
 class Catalytic(Algorithm):
-    """The default. ``catalyst=False`` does without the surrogate models, for objectives that cost less than they do."""
+    """The Catalytic algorithm, which is the default. It is a kind of Bayesian optimization.
+
+    Args:
+        catalyst: Whether surrogate models guide the search. Turn them off if your function is so quick that the models
+            take longer than it does.
+    """
 
     catalyst: bool = True
