@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: test check lint pytest demo benchmark
+.PHONY: test check lint pytest demo docs benchmark
 
 # Side by side, because the linters use one core and many tests wait for other processes.
 test: .venv/installed-dev
@@ -23,8 +23,14 @@ pytest: .venv/installed-dev
 	$(BIN)/python -m compileall -q cro_asktell integrations
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal $(TESTS)
 
-demo: .venv/installed-sklearn
+demo: .venv/installed-demo
 	$(BIN)/python examples/tune_model.py
+
+# From scratch, because Sphinx warns of a broken link only in the pages that it reads anew.
+docs: .venv/installed-docs
+	rm -rf build/site build/doctrees
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/doctrees docs build/site
+	@echo "Open build/site/index.html"
 
 # An environment of its own, because Nevergrad's NgIohTuned crashes on numpy 2.4.
 benchmark: build/venv/installed
@@ -42,9 +48,11 @@ build/venv/installed: pyproject.toml
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-# One stamp for each extra, so that the demo does not wait for the test tools.
+# One stamp for each set of extras, so that the demo does not wait for the test tools.
+EXTRAS = $*
+.venv/installed-demo: EXTRAS = sklearn,plot
 .venv/installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$(EXTRAS)]"
 	touch $@
 
 # The targets below test the built wheel, beside a copy of the tests from which the source cannot be imported.

@@ -1,18 +1,27 @@
-"""The examples, the code on every page and the docstrings run, and the links lead somewhere."""
+"""The examples, the code on every page and the docstrings run, the links lead somewhere, and the reference is whole."""
 
 import doctest
 import importlib
+import inspect
 import os
 import re
 import subprocess
 import sys
 from pathlib import Path
 
+import click
 import pytest
 
+import cro_asktell
+from cro_asktell.cli import main
+
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 ARGUMENTS = {"tune_model.py": ["--budget", "10"]}
+
+
+def page_name(page):
+    return page.relative_to(ROOT).as_posix().removeprefix("docs/")
 
 
 def python_blocks(page):
@@ -35,7 +44,7 @@ def test_example(example, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if python_blocks(page)], ids=lambda path: path.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if python_blocks(page)], ids=page_name)
 def test_code_on_page(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(python_blocks(page)), encoding="utf-8")
     run("page.py", tmp_path)
@@ -49,7 +58,7 @@ def test_docstrings(module):
     assert results.attempted and not results.failed
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+@pytest.mark.parametrize("page", PAGES, ids=page_name)
 def test_links(page):
     prose = re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.MULTILINE | re.DOTALL)
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
@@ -58,3 +67,37 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("package", ["cro_asktell", "cro_asktell.plot", "cro_nevergrad", "cro_optuna", "cro_sklearn"])
+def test_the_api_page_has_every_public_name(package):
+    page, public = (ROOT / "docs/api.md").read_text(encoding="utf-8"), sorted(importlib.import_module(package).__all__)
+    tables = re.findall(rf"^\| In `{package}` .*?\n\n", page, re.MULTILINE | re.DOTALL)
+    assert sorted(re.findall(r"^\| `(\w+)` \| \w", "".join(tables), re.MULTILINE)) == public
+    assert sorted(re.findall(rf"^\.\. auto\w+:: {package}\.(\w+)$", page, re.MULTILINE)) == public
+
+
+def test_the_commands_page_has_every_command():
+    page = (ROOT / "docs/commands.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"^\| `(\w+)` \| \w", page, re.MULTILINE)) == sorted(main.commands)
+    assert sorted(re.findall(r"^\.\. click:: \S+:(\w+)\n +:prog: \S+ \1$", page, re.MULTILINE)) == sorted(main.commands)
+
+
+def test_every_option_has_help():
+    options = [(name, each) for name, command in main.commands.items() for each in command.params]
+    assert [(name, each.name) for name, each in options if isinstance(each, click.Option) and not each.help] == []
+
+
+def test_every_member_of_the_optimizer_has_a_docstring():
+    """The site leaves out a member that has none."""
+    members = inspect.getmembers(cro_asktell.Optimizer)
+    assert [name for name, member in members if not name.startswith("_") and not member.__doc__] == []
+
+
+@pytest.mark.parametrize(
+    "name", ["Optimizer", "minimize", "Result", "Trial", "Float", "Int", "Choice", "Levels", "Normal", "tell_table"]
+)
+def test_the_docstring_describes_every_argument(name):
+    public = getattr(cro_asktell, name)
+    described = ", ".join(re.findall(r"^    (\w[\w, ]*): ", inspect.getdoc(public), re.MULTILINE))
+    assert sorted(described.split(", ")) == sorted(inspect.signature(public).parameters)

@@ -1,0 +1,59 @@
+"""How Sphinx builds these pages into a site. ``make docs`` runs it, and any warning fails the build."""
+
+from typing import Any
+
+import cro_asktell
+
+# Every page but index.md, in the order of the sidebar. A page that is missing here fails the build.
+NAVIGATION = {
+    "Guides": ["guides/scikit-learn", "guides/optuna", "guides/nevergrad", "guides/lab", "guides/simulation"],
+    "Reference: the search": [
+        "optimizer",
+        "minimize",
+        "objectives",
+        "rules",
+        "stopping",
+        "time",
+        "earlier-studies",
+        "checkpoints",
+        "clusters",
+    ],
+    "Reference: the results": ["report", "explaining", "plots"],
+    "Reference: other libraries": ["sklearn", "optuna", "nevergrad"],
+    "Reference: the command line": ["command-line", "lab-loop", "sheets", "simulation", "serve"],
+    "Reference: every name": ["api", "commands"],
+    "How it works": ["method", "algorithms", "architecture"],
+    "Benchmarks": ["benchmarks", "papers"],
+}
+
+project = "cro-asktell"
+release = cro_asktell.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_click"]
+
+# Headings get the anchors that they have on GitHub, so one link serves the plain file and the site.
+myst_heading_anchors = 4
+
+autodoc_default_options = {"members": True}
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+# Otherwise the hosts' own texts appear under the adapters' methods.
+autodoc_inherit_docstrings = False
+napoleon_use_ivar = True
+# It would turn the two hyphens of a flag into a dash.
+smartquotes = False
+
+html_theme = "furo"
+html_title = f"{project} {release}"
+html_show_copyright = False
+html_copy_source = False
+
+
+def add_navigation(app: Any, page: str, source: list[str]) -> None:
+    """Appends the sidebar to the start page here, so that the plain file stays free of it."""
+    if page == "index":
+        for caption, pages in NAVIGATION.items():
+            source[0] += "\n".join(["", "```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```", ""])
+
+
+def setup(app: Any) -> None:
+    app.connect("source-read", add_navigation)
