@@ -22,14 +22,19 @@ LONG_PARALLEL_RUN, LONG_RUN_BATCHES = 300, 20
 VETO = 1e6
 
 
-def _are_near(problem: Problem, points: Array, others: Array, reach: Array | float = NEAR) -> Mask:
-    """Of shape (points, others). With noise a repeat teaches something, and without surrogates it costs little."""
+def _distances(problem: Problem, points: Array, others: Array, reach: Array | float = NEAR) -> Array:
+    """Of shape (points, others): the largest difference on any axis, in units of ``reach``."""
     from scipy.spatial.distance import cdist
 
+    weights = np.where(problem.geometry.fine, 1 / reach, 1e9)
+    return np.asarray(cdist(points * weights, others * weights, "chebyshev"))
+
+
+def _are_near(problem: Problem, points: Array, others: Array, reach: Array | float = NEAR) -> Mask:
+    """With noise nothing is, since a repeat teaches something. Nor without surrogates, where trials cost little."""
     if problem.noisy or not problem.modelled:
         return np.zeros((len(points), len(others)), dtype=bool)
-    weights = np.where(problem.geometry.fine, 1 / reach, 1e9)
-    return np.asarray(cdist(points * weights, others * weights, "chebyshev") < 1)
+    return _distances(problem, points, others, reach) < 1
 
 
 def _recent(problem: Problem) -> Rows:
@@ -44,10 +49,11 @@ def nearly_repeat(problem: Problem, points: Array, reach: Array | float = NEAR) 
 
 def crowd_batch(problem: Problem, points: Array) -> Mask:
     """Which points are too near a pending trial."""
-    archive = problem.archive
-    pending = archive.rows(PENDING) if problem.modelled else []
-    if not len(pending) or archive.count >= max(LONG_PARALLEL_RUN, LONG_RUN_BATCHES * len(pending)):
-        return np.zeros(len(points), dtype=bool)
+    archive, none = problem.archive, np.zeros(len(points), dtype=bool)
+    if not problem.modelled or not len(pending := archive.rows(PENDING)):
+        return none
+    if archive.count >= max(LONG_PARALLEL_RUN, LONG_RUN_BATCHES * len(pending)):
+        return none
     return np.asarray(_are_near(problem, points, archive.points[pending]).any(axis=1))
 
 
@@ -75,4 +81,9 @@ def is_solved(problem: Problem, step: Array, model: LocalSurrogate) -> bool:
     reach = np.maximum(NEAR, 1.5 * problem.geometry.cell_widths(step))  # on a grid no step is shorter than a cell
     if problem.archive.count >= LONG_RUN or not nearly_repeat(problem, step[None], reach)[0]:
         return False
-    return model.predicted_gain(step) < LEAST_REPEAT_GAIN * spread(problem)
+    # Where the two nearest results differ by much, short steps matter, whatever the model predicts.
+    archive = problem.archive
+    rows = np.flatnonzero(np.isfinite(archive.losses))
+    nearest = archive.losses[rows[np.argsort(_distances(problem, step[None], archive.points[rows])[0])[:2]]]
+    difference = float(nearest.max()) - float(nearest.min())
+    return max(model.predicted_gain(step), difference) < LEAST_REPEAT_GAIN * spread(problem)
