@@ -1,8 +1,12 @@
 """How Sphinx builds these pages into a site. ``make docs`` runs it, and any warning fails the build."""
 
+import re
 from typing import Any
 
+import click
+
 import cro_asktell
+from cro_asktell.cli import main
 
 # Every page but index.md, in the order of the sidebar. A page that is missing here fails the build.
 NAVIGATION = {
@@ -28,7 +32,7 @@ NAVIGATION = {
 
 project = "cro-asktell"
 release = cro_asktell.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_click"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 # Headings get the anchors that they have on GitHub, so one link serves the plain file and the site.
 myst_heading_anchors = 4
@@ -39,8 +43,6 @@ autodoc_typehints = "none"
 # Otherwise the hosts' own texts appear under the adapters' methods.
 autodoc_inherit_docstrings = False
 napoleon_use_ivar = True
-# It would turn the two hyphens of a flag into a dash.
-smartquotes = False
 
 html_theme = "furo"
 html_title = f"{project} {release}"
@@ -55,5 +57,18 @@ def add_navigation(app: Any, page: str, source: list[str]) -> None:
             source[0] += "\n".join(["", "```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```", ""])
 
 
+def add_help(app: Any, page: str, source: list[str]) -> None:
+    """Puts each command's ``--help`` under its heading. It is shown verbatim, as markup would swallow backslashes."""
+
+    def with_help(entry: re.Match[str]) -> str:
+        command = main.commands[entry["name"]]
+        context = click.Context(command, info_name=f"cro-asktell {command.name}", terminal_width=88)
+        return f"{entry[0]}\n```text\n{command.get_help(context)}\n```\n"
+
+    if page == "commands":
+        source[0] = re.sub(r"^### `(?P<name>\w+)`\n\n(.+\n)+", with_help, source[0], flags=re.MULTILINE)
+
+
 def setup(app: Any) -> None:
     app.connect("source-read", add_navigation)
+    app.connect("source-read", add_help)

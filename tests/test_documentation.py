@@ -79,8 +79,7 @@ def test_the_api_page_has_every_public_name(package):
 
 def test_the_commands_page_has_every_command():
     page = (ROOT / "docs/commands.md").read_text(encoding="utf-8")
-    assert sorted(re.findall(r"^\| `(\w+)` \| \w", page, re.MULTILINE)) == sorted(main.commands)
-    assert sorted(re.findall(r"^\.\. click:: \S+:(\w+)\n +:prog: \S+ \1$", page, re.MULTILINE)) == sorted(main.commands)
+    assert sorted(re.findall(r"^### `(\w+)`\n\n\w", page, re.MULTILINE)) == sorted(main.commands)
 
 
 def test_every_option_has_help():
