@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 import click
+from pygments.lexers import TextLexer
 
 import cro_asktell
 from cro_asktell.cli import main
@@ -24,7 +25,7 @@ NAVIGATION = {
     ],
     "Reference: the results": ["report", "explaining", "plots"],
     "Reference: other libraries": ["sklearn", "optuna", "nevergrad"],
-    "Reference: the command line": ["command-line", "lab-loop", "sheets", "simulation", "serve"],
+    "Reference: the command line": ["command-line", "sheets", "simulation", "serve"],
     "Reference: every name": ["api", "commands"],
     "How it works": ["method", "algorithms", "architecture"],
     "Benchmarks": ["benchmarks", "papers"],
@@ -48,6 +49,7 @@ html_theme = "furo"
 html_title = f"{project} {release}"
 html_show_copyright = False
 html_copy_source = False
+html_search_scorer = "search_scorer.js"
 
 
 def add_navigation(app: Any, page: str, source: list[str]) -> None:
@@ -70,5 +72,6 @@ def add_help(app: Any, page: str, source: list[str]) -> None:
 
 
 def setup(app: Any) -> None:
+    app.add_lexer("csv", TextLexer)
     app.connect("source-read", add_navigation)
     app.connect("source-read", add_help)
