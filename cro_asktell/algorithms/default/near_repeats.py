@@ -22,7 +22,7 @@ LONG_PARALLEL_RUN, LONG_RUN_BATCHES = 300, 20
 VETO = 1e6
 
 
-def _distances(problem: Problem, points: Array, others: Array, reach: Array | float = NEAR) -> Array:
+def _distances(problem: Problem, points: Array, others: Array, reach: float = NEAR) -> Array:
     """Of shape (points, others): the largest difference on any axis, in units of ``reach``."""
     from scipy.spatial.distance import cdist
 
@@ -30,7 +30,7 @@ def _distances(problem: Problem, points: Array, others: Array, reach: Array | fl
     return np.asarray(cdist(points * weights, others * weights, "chebyshev"))
 
 
-def _are_near(problem: Problem, points: Array, others: Array, reach: Array | float = NEAR) -> Mask:
+def _are_near(problem: Problem, points: Array, others: Array, reach: float = NEAR) -> Mask:
     """With noise nothing is, since a repeat teaches something. Nor without surrogates, where trials cost little."""
     if problem.noisy or not problem.modelled:
         return np.zeros((len(points), len(others)), dtype=bool)
@@ -41,9 +41,9 @@ def _recent(problem: Problem) -> Rows:
     return np.flatnonzero(problem.archive.states != CANCELLED)[-LONG_RUN:]
 
 
-def nearly_repeat(problem: Problem, points: Array, reach: Array | float = NEAR) -> Mask:
+def nearly_repeat(problem: Problem, points: Array) -> Mask:
     """Which points are near a recent or a pending trial."""
-    near = _are_near(problem, points, problem.archive.points[_recent(problem)], reach)
+    near = _are_near(problem, points, problem.archive.points[_recent(problem)])
     return np.asarray(near.any(axis=1) | crowd_batch(problem, points))
 
 
@@ -78,8 +78,7 @@ def spread(problem: Problem) -> float:
 
 def is_solved(problem: Problem, step: Array, model: LocalSurrogate) -> bool:
     """Whether, in a short run, the local search's best step is a near repeat that gains nothing that matters."""
-    reach = np.maximum(NEAR, 1.5 * problem.geometry.cell_widths(step))  # on a grid no step is shorter than a cell
-    if problem.archive.count >= LONG_RUN or not nearly_repeat(problem, step[None], reach)[0]:
+    if problem.archive.count >= LONG_RUN or not nearly_repeat(problem, step[None])[0]:
         return False
     # Where the two nearest results differ by much, short steps matter, whatever the model predicts.
     archive = problem.archive
