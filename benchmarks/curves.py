@@ -1,12 +1,14 @@
 """Early stopping, against not stopping and against Optuna's pruners: ``python -m benchmarks curves``.
 
-The learning curves are real ones from scikit-learn, and made-up ones whose early steps mislead. In the races, the
-steps are real folds or made-up test cases. A solver's budget is so many full runs' worth of steps. Its loss is the best
-result at a last step that it reaches within them.
+The learning curves are real ones from scikit-learn, and made-up ones whose early steps mislead. On those, our search
+also runs with the median rule, to show what a naive rule loses. In the races, the steps are real folds or made-up test
+cases. A solver's budget is so many full runs' worth of steps. Its loss is the best result at a last step that it
+reaches within them.
 """
 
 import itertools
 import math
+import statistics
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
@@ -21,6 +23,9 @@ from .comparison.solvers import optuna_study, suggest
 from .harness.suites import Measures, Solver, Suite
 
 BUDGET, RUNS = 15, 5
+
+# Says whether to stop a trial.
+Rule = Callable[[cro.Optimizer, cro.Trial], bool]
 
 
 @dataclass
@@ -88,6 +93,28 @@ def misleading(kind: str, size: int, run: int) -> Problem:
     return Problem({f"x{index}": cro.Float(0, 1) for index in range(size)}, 30, curve)
 
 
+def slow_start(kind: str, size: int, run: int) -> Problem:
+    """A bowl whose first parameter also sets the pace of learning. The best settings are among the slow ones.
+
+    A curve decays exponentially or by a power law, or stays on a plateau before it falls.
+    """
+    rng = np.random.default_rng([size, run])
+    bottom, steps = np.append(rng.uniform(0.65, 0.85), rng.uniform(0.15, 0.85, size - 1)), np.arange(1, 31)
+
+    def curve(params: Params) -> Iterator[float]:
+        point = np.array(list(params.values()))
+        slowness = 15 ** point[0]
+        left = {
+            "exponential": np.exp(-steps / slowness),
+            "power law": (1 + steps / slowness) ** -2.0,
+            "plateau": 1 / (1 + (steps / (1.5 * slowness)) ** 4),
+        }[kind]
+        final = ((point - bottom) ** 2).sum()
+        return map(float, final + (3 - final) * (left - left[-1]) / (1 - left[-1]))
+
+    return Problem({f"x{index}": cro.Float(0, 1) for index in range(size)}, 30, curve)
+
+
 def _running_means(scores: Iterable[float]) -> Iterator[float]:
     return (float(total / count) for count, total in enumerate(itertools.accumulate(scores), 1))
 
@@ -128,23 +155,34 @@ def cases(size: int, run: int) -> Problem:
     return Problem({f"x{index}": cro.Float(0, 1) for index in range(size)}, 100, curve)
 
 
-def spend_budget(optimizer: cro.Optimizer, problem: Problem, budget: int, stopping: bool = True) -> None:
+def median_rule(optimizer: cro.Optimizer, trial: cro.Trial) -> bool:
+    """From the third step on, stops a trial that is behind the median of the complete ones, once there are two."""
+    step, value = max(optimizer.trial(trial).curve.items())
+    others = [other.curve[step] for other in optimizer.trials if other.state == "complete"]
+    return step >= 3 and step != optimizer.steps and len(others) >= 2 and value > statistics.median(others)
+
+
+def own_rule(optimizer: cro.Optimizer, trial: cro.Trial) -> bool:
+    return optimizer.should_stop(trial)
+
+
+def spend_budget(optimizer: cro.Optimizer, problem: Problem, budget: int, rule: Rule | None = own_rule) -> None:
     """Runs trials step by step, until the next one could not reach its last step within the budget."""
     while round((budget - optimizer.spent) * problem.steps) >= problem.steps:
         trial = optimizer.ask()
         for step, value in enumerate(problem.curve(trial.params), 1):
-            if stopping:
+            if rule is not None:
                 optimizer.report(trial, value, step=step)
-                if optimizer.should_stop(trial):
+                if rule(optimizer, trial):
                     optimizer.stop(trial)
                     break
         else:
             optimizer.tell(trial, value)
 
 
-def default(problem: Problem, budget: int, seed: int, stopping: bool = True) -> Measures:
-    optimizer = cro.Optimizer(problem.space, budget=budget, seed=seed, steps=problem.steps if stopping else None)
-    spend_budget(optimizer, problem, budget, stopping)
+def default(problem: Problem, budget: int, seed: int, rule: Rule | None = own_rule) -> Measures:
+    optimizer = cro.Optimizer(problem.space, budget=budget, seed=seed, steps=None if rule is None else problem.steps)
+    spend_budget(optimizer, problem, budget, rule)
     return {"loss": math.inf if optimizer.best is None or optimizer.best.value is None else optimizer.best.value}
 
 
@@ -174,7 +212,8 @@ def pruned_tpe(pruner: str, problem: Problem, budget: int, seed: int) -> Measure
 
 SOLVERS = {
     "default": Solver(default),
-    "not stopping": Solver(partial(default, stopping=False)),
+    "not stopping": Solver(partial(default, rule=None)),
+    "median rule": Solver(partial(default, rule=median_rule)),
     "TPE, median pruner": Solver(partial(pruned_tpe, "median"), "optuna"),
     "TPE, Hyperband": Solver(partial(pruned_tpe, "hyperband"), "optuna"),
 }
@@ -182,20 +221,28 @@ SOLVERS = {
 
 def suites() -> dict[str, Suite]:
     suite = partial(Suite, budget=BUDGET, runs=RUNS, solvers=SOLVERS, source=__file__)
-    every_rival = [("default", rival) for rival in SOLVERS if rival != "default"]
+    every_rival = [("default", rival) for rival in ("not stopping", "TPE, median pruner", "TPE, Hyperband")]
     one_rival = [("default", "not stopping")]
+    both_rules = [*one_rival, ("median rule", "not stopping")]
 
     def real(title: str, problem: Callable[..., Problem], matches: list[tuple[str, str]], paired: bool) -> Suite:
         problems = {data: partial(problem, data) for data in ("digits", "breast_cancer", "rings", "clusters")}
         return suite(title, problems, matches=matches, paired=paired)
 
-    def made_up(title: str, problem: Callable[..., Problem]) -> Suite:
-        return suite(title, {f"{size} dimensions": partial(problem, size) for size in (3, 4, 6, 8)}, matches=one_rival)
+    def made_up(title: str, problem: Callable[..., Problem], matches: list[tuple[str, str]] = both_rules) -> Suite:
+        return suite(title, {f"{size} dimensions": partial(problem, size) for size in (3, 4, 6, 8)}, matches=matches)
+
+    slow_starts = {
+        f"{kind}, {size} dimensions": partial(slow_start, kind, size)
+        for kind in ("exponential", "power law", "plateau")
+        for size in (3, 4, 6)
+    }
 
     return {
         "networks": real("Networks", network, every_rival, paired=False),
+        "slow": suite("Slow starters that win", slow_starts, matches=both_rules),
         "crossing": made_up("Curves that cross late", partial(misleading, "crossing")),
         "noise": made_up("Curves whose early steps are noise", partial(misleading, "noise")),
         "folds": real("Five folds", folds, one_rival, paired=True),
-        "cases": made_up("A hundred test cases", cases),
+        "cases": made_up("A hundred test cases", cases, one_rival),
     }

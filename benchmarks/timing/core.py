@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from statistics import fmean, median
 from typing import Any
@@ -121,8 +122,47 @@ def _ask_and_save(steps: int, trials: int) -> tuple[float, float]:
     return median(asking.laps), median(saving.laps)
 
 
+def _report_in_a_curve(steps: int) -> float:
+    """Returns the mean time of a ``report`` with its ``should_stop``, in the third trial."""
+    optimizer, stopwatch = cro.Optimizer([(0.0, 1.0)], steps=steps, seed=0), Stopwatch()
+    for final in (2.0, 1.0, 0.0):
+        trial = optimizer.ask()
+        with stopwatch.lap():
+            for step in range(1, steps + 1):
+                optimizer.report(trial, final + 1 / step, step=step)
+                optimizer.should_stop(trial)
+        optimizer.tell(trial, final + 1 / steps)
+    return float(stopwatch.laps[-1] / steps)
+
+
+def _trial_in_a_study(trials: int) -> float:
+    """Returns the mean time of a trial with 20 steps, after so many of which four in five were stopped."""
+    problem = curves.Problem(
+        dict.fromkeys("abcde", (0.0, 1.0)),
+        20,
+        lambda params: (sum((x - 0.3) ** 2 for x in params.values()) + 1 / step for step in range(1, 21)),
+    )
+    optimizer = cro.Optimizer(problem.space, steps=problem.steps, seed=0)
+    for number, point in enumerate(np.random.default_rng(0).random((trials, len(problem.space)))):
+        trial = optimizer.add(dict(zip(problem.space, point.tolist(), strict=True)))
+        for step, value in enumerate(islice(problem.curve(trial.params), 3 if number % 5 else None), 1):
+            optimizer.report(trial, value, step=step)
+        if number % 5:
+            optimizer.stop(trial)
+        else:
+            optimizer.tell(trial, value)
+    curves.spend_budget(optimizer, problem, 2)
+    stopwatch, before = Stopwatch(), len(optimizer.trials)
+    with stopwatch.lap():
+        curves.spend_budget(optimizer, problem, 12)
+    return float(stopwatch.laps[0] / (len(optimizer.trials) - before))
+
+
 def learning_curves(budget: int = curves.BUDGET, trials: int = 50, few: int = 10, many: int = 1000) -> list[Ratio]:
-    """Times the advice on stopping, and what ``many`` steps a trial in place of ``few`` add to an ask and a save."""
+    """Times the advice on stopping, and what ``many`` steps a trial in place of ``few`` add to an ask and a save.
+
+    It also compares a curve and a study of ``many`` steps or trials with ones that are ten times as long.
+    """
     _advice_and_ask(3)  # Imports are not part of a trial.
     with threadpool_limits(1):
         (long_ask, long_save), (ask, save) = _ask_and_save(many, trials), _ask_and_save(few, trials)
@@ -131,6 +171,13 @@ def learning_curves(budget: int = curves.BUDGET, trials: int = 50, few: int = 10
             Ratio(f"`ask` with {many:,} steps, against {few}", long_ask, ask, 2),
             # A save writes a hundred times the numbers, but need not format them again.
             Ratio(f"`save` with {many:,} steps, against {few}", long_save, save, 10),
+            *(
+                Ratio(f"{what.format(10 * many)}, against {many:,}", measure(10 * many), measure(many), 2)
+                for what, measure in (
+                    ("A report in a curve of {:,} steps", _report_in_a_curve),
+                    ("A trial with steps after {:,} trials", _trial_in_a_study),
+                )
+            ),
         ]
 
 

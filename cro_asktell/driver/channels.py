@@ -39,14 +39,24 @@ class Channel:
         self.advice, self._earlier, self._on_report = advice, dict(earlier), on_report
         self.curve: Curve | None = None
         self._taken: Curve | None = None
+        # The curve after those earlier reports, if there are any. It grows with it, so no report copies them again.
+        self._joined: Curve | None = None
         self._abandoned = False
 
     def __call__(self, curve: Curve) -> bool:
-        self.curve = curve
+        before, self.curve = self.curve, curve
+        if self._joined is not None and before is not None and curve.last_step > before.last_step:
+            self._joined = self._joined.with_report(curve.last_step, curve.last_value)
+        else:
+            self._joined = curve.after(self._earlier) if self._earlier else None
         if self._on_report is not None:
             self._on_report()
         advice = self.advice
-        return self._abandoned or (advice is not None and advice(curve.after(self._earlier)))
+        return self._abandoned or (advice is not None and advice(self._joined or curve))
+
+    def receive(self, step: int, value: float) -> None:
+        """Takes a report from another process. Step 1 begins a new curve: Dask starts a lost worker's task again."""
+        self.curve = Curve({step: value}) if step == 1 or self.curve is None else self.curve.with_report(step, value)
 
     @property
     def has_new_curve(self) -> bool:
@@ -69,7 +79,7 @@ def connect_to_parent(far_end: Any) -> None:
 
 @dataclass
 class _PipeAdvice:
-    """The worker's side of a ``PipeRelay``: it sends each curve, and receives newer advice if there is any.
+    """The worker's side of a ``PipeRelay``: it sends each report, and receives newer advice if there is any.
 
     The advice is applied in the worker, so that many workers' advice is not worked out on one core.
     """
@@ -77,7 +87,7 @@ class _PipeAdvice:
     advice: Advice | None
 
     def __call__(self, curve: Curve) -> bool:
-        _to_parent.send(curve)
+        _to_parent.send((curve.last_step, curve.last_value))
         if newer := _to_parent.recv_bytes():
             self.advice = pickle.loads(newer)
         return self.advice is not None and self.advice(curve)
@@ -105,8 +115,8 @@ class PipeRelay:
     def _serve(self, near_end: Any) -> None:
         with near_end, contextlib.suppress(EOFError, OSError):
             while True:
-                curve = near_end.recv()
-                self._channel.curve, sent, self._sent = curve, self._sent, self._channel.advice
+                self._channel.receive(*near_end.recv())
+                sent, self._sent = self._sent, self._channel.advice
                 near_end.send_bytes(b"" if self._sent is sent else _pickled(self._sent))
 
     def close(self) -> None:
@@ -138,7 +148,7 @@ class _DaskAdvice:
             if getattr(worker.state.tasks.get(worker.get_current_task()), "state", None) == "cancelled":
                 return True
             _running[self.token] = self
-            worker.log_event(self.topic, (self.token, worker.address, step, curve.values[step]))
+            worker.log_event(self.topic, (self.token, worker.address, step, curve.last_value))
         advice = self.advice
         return advice is not None and advice(curve)
 
@@ -182,10 +192,7 @@ class DaskRelay:
         if (job := self._jobs.get(token)) is None:
             return
         channel = job.channel
-        if step == 1 or channel.curve is None:  # Dask starts a lost worker's task again
-            channel.curve = Curve({step: value})
-        else:
-            channel.curve = channel.curve.with_report(step, value)
+        channel.receive(step, value)
         if job.sent is not channel.advice and not (job.delivery and job.delivery.is_alive()):
             job.sent = channel.advice
             # This is the client's event loop, which must not wait for a worker.

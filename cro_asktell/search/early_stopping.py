@@ -4,31 +4,62 @@ This file feeds the record's curves to a forecast and a stopping rule from ``sur
 complete curves look like running means over folds or test cases, and otherwise those for learning curves.
 """
 
+import bisect
+import itertools
 import math
-from collections.abc import Callable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..record import Ledger, Record
+from ..record import Ledger, Record, State
 from ..record.curve import Curve
 from ..space import Array, Space
-from ..surrogates import (
+from ..surrogates import single_blas_thread
+from ..surrogates.learning_curves import (
     FIRST_CURVES,
+    MOST_CURVES,
     CurveForecast,
     EndedTrial,
-    Race,
-    RunningMeans,
     StoppingRule,
     at_rungs,
-    has_blown_up,
     rungs,
-    single_blas_thread,
 )
+from ..surrogates.racing import LEADERS, Race, RunningMeans
 
-# A forecast stays this far above the best result, in the forecast's levels: only a result can lead the search.
-BEHIND_THE_BEST = 0.01
+# Stopped trials are forecast in blocks of so many ids, from the results up to the end of the next block. Older
+# forecasts then stay as they are, and a trial costs the same however long the study is.
+BLOCK = 64
+# A run of NaN may be this many times as long as the longest that a complete trial had.
+NAN_LEEWAY = 2
+
+
+def _is_lost(loss: float) -> bool:
+    return not loss < math.inf
+
+
+def _has_blown_up(curve: Curve, sign: float, harmless: float) -> bool:
+    """Whether the curve has been NaN, or infinitely bad, for more than its last ``harmless`` steps."""
+    for step, value in curve.back_from(curve.last_step):
+        if curve.last_step - step > harmless:
+            return True
+        if not _is_lost(sign * value):
+            return False
+    return curve.last_step > harmless
+
+
+def _longest_lost_run(curve: Curve, sign: float) -> int:
+    """The most steps for which the curve stayed NaN, or infinitely bad."""
+    longest, last_number = 0, 0
+    for step, value in curve.values.items():
+        if _is_lost(sign * value):
+            longest = max(longest, step - last_number)
+        else:
+            last_number = step
+    return longest
 
 
 @dataclass(frozen=True)
@@ -39,18 +70,26 @@ class StopAdvice:
     point: Array
     steps: int
     sign: float
+    harmless_nan_steps: float
 
     def __call__(self, curve: Curve) -> bool:
         if curve.last_step >= self.steps:
             return False
-        if has_blown_up(curve, self.sign):
-            return True
+        if not math.isfinite(curve.last_value):
+            return _has_blown_up(curve, self.sign, self.harmless_nan_steps)
         with single_blas_thread():
             return self.rule is not None and self.rule.advises_a_stop(self.point, curve)
 
 
+class _Evidence(NamedTuple):
+    """The complete trials that a forecast learns from, and the best feasible loss, which is NaN if there is none."""
+
+    ids: tuple[int, ...]
+    best_loss: float
+
+
 class EarlyStopping:
-    """Holds the curves of the trials that have ended, and refits the forecast when another one ends.
+    """Holds the curves of the trials that have ended, and renews the forecasts that another one changes.
 
     It has no state beyond what the record holds, so it is rebuilt and not saved.
     """
@@ -58,90 +97,180 @@ class EarlyStopping:
     def __init__(self, space: Space, ledger: Ledger, steps: int) -> None:
         self._space, self._ledger, self._steps, self._rungs = space, ledger, steps, rungs(steps)
         self._sign = ledger.goals.sign
-        self._past: dict[int, EndedTrial] = {}
+        # The trials with a finite result: by id, in the order of their losses, and the ids of those with a curve.
+        self._complete: dict[int, EndedTrial] = {}
+        self._ranking: list[tuple[float, int]] = []
+        self._with_curves: list[int] = []
+        # The stopped trials that can be forecast, by block and id; and all whose last report is no finite number.
+        self._stopped: defaultdict[int, dict[int, EndedTrial]] = defaultdict(dict)
+        self._stopped_on_nan: set[int] = set()
+        # Each complete curve's longest run of NaN, and how many curves have each length.
+        self._nan_runs: dict[int, int] = {}
+        self._nan_run_counts = Counter[int]()
+        self._forecasts: dict[int, tuple[float, float]] = {}
+        self._untaken: set[int] = set()
+        # The blocks whose forecasts are out of date. For the others, the id below which they have read the results.
+        self._stale: set[int] = set()
+        self._horizons: dict[int, float] = {}
 
     def _point(self, record: Record) -> Array:
         return self._space.geometry.fill(self._space.encode(record.params)[0])
 
-    def is_failure(self, record: Record) -> bool:
-        """A trial that was stopped on NaN, or on infinity, has no value to forecast."""
-        return record.state == "stopped" and record.curve is not None and has_blown_up(record.curve, self._sign)
-
-    def note(self, trial_id: int, record: Record) -> None:
-        if record.state in ("complete", "stopped") and not self.is_failure(record):
-            loss, curve = self._ledger.loss(record), record.curve
-            end = (self._steps, loss) if record.state == "complete" else None
-            losses = np.empty(0) if curve is None else at_rungs(curve, self._sign, self._rungs, end)
-            steps = curve.last_step if curve and not end else self._steps
-            self._past[trial_id] = EndedTrial(self._point(record), losses, loss, steps)
-        elif self._past.pop(trial_id, None) is None:
-            return
-        for name in ("_race", "_forecast", "_rule", "forecast_losses"):
-            vars(self).pop(name, None)
-
-    @cached_property
-    def _race(self) -> Race | None:
-        records, front = self._ledger.records, self._ledger.front
-        best_loss = self._past[front[0]].loss if front else math.nan
-        # Those that are ahead of the best are infeasible, and come last.
-        complete = sorted(
-            (bool(front) and trial.loss < best_loss, trial.loss, trial_id)
-            for trial_id, trial in self._past.items()
-            if math.isfinite(trial.loss)
-        )
-        curves = ((records[trial_id].curve, loss) for _, loss, trial_id in complete)
-        leaders = (RunningMeans.of(curve, self._sign, self._steps, loss) for curve, loss in curves if curve)
-        return Race.detect(leaders, best_loss, self._sign)
+    def _curve(self, trial_id: int) -> Curve:
+        curve = self._ledger.records[trial_id].curve
+        assert curve is not None
+        return curve
 
     @property
-    def raced_share(self) -> float:
-        """The share of the ended trials that dropped out of a race. It is zero for learning curves."""
-        return len(self.forecast_losses) / len(self._past) if self.forecast_losses and self._race else 0.0
+    def _harmless_nan_steps(self) -> int:
+        return NAN_LEEWAY * max(+self._nan_run_counts, default=0)
+
+    def state_for_models(self, record: Record) -> State:
+        """A stopped trial has failed if it had blown up, and says nothing if it never got to report a number."""
+        assert record.curve is not None
+        if _has_blown_up(record.curve, self._sign, self._harmless_nan_steps):
+            return "failed"
+        return "cancelled" if record.curve.last_finite is None else "stopped"
+
+    def note(self, trial_id: int, record: Record) -> list[int]:
+        """Take note of a trial's new state. Returns the other trials whose ``state_for_models`` may have changed."""
+        harmless = self._harmless_nan_steps
+        self._forget(trial_id)
+        if record.state == "complete":
+            self._note_complete(trial_id, record)
+        elif record.state == "stopped":
+            self._note_stopped(trial_id, record)
+        others = [] if harmless == self._harmless_nan_steps else sorted(self._stopped_on_nan - {trial_id})
+        for other in others:
+            self.note(other, self._ledger.records[other])
+        return others
+
+    def _forget(self, trial_id: int) -> None:
+        self._stopped_on_nan.discard(trial_id)
+        self._forecasts.pop(trial_id, None)
+        self._untaken.discard(trial_id)
+        if self._stopped[trial_id // BLOCK].pop(trial_id, None) is not None:
+            self._stale.add(trial_id // BLOCK)
+        if trial_id in self._nan_runs:
+            self._nan_run_counts[self._nan_runs.pop(trial_id)] -= 1
+        if (trial := self._complete.pop(trial_id, None)) is not None:
+            self._ranking.remove((trial.loss, trial_id))
+            if len(trial.losses):
+                self._with_curves.remove(trial_id)
+            self._outdate(trial_id)
+
+    def _note_complete(self, trial_id: int, record: Record) -> None:
+        loss, curve, losses = self._ledger.loss(record), record.curve, np.empty(0)
+        if curve is not None:
+            self._nan_runs[trial_id] = _longest_lost_run(curve, self._sign)
+            self._nan_run_counts[self._nan_runs[trial_id]] += 1
+        if not math.isfinite(loss):
+            return
+        if curve is not None and (last := curve.last_finite) is not None:
+            whole = curve if last[0] == self._steps else curve.with_report(self._steps, self._sign * loss)
+            losses = at_rungs(whole, self._sign, self._rungs)
+        self._complete[trial_id] = EndedTrial(self._point(record), losses, loss)
+        bisect.insort(self._ranking, (loss, trial_id))
+        if len(losses):
+            bisect.insort(self._with_curves, trial_id)
+        self._outdate(trial_id)
+
+    def _note_stopped(self, trial_id: int, record: Record) -> None:
+        assert record.curve is not None
+        if _is_lost(self._sign * record.curve.last_value):
+            self._stopped_on_nan.add(trial_id)
+        if self.state_for_models(record) == "stopped":
+            losses = at_rungs(record.curve, self._sign, self._rungs)
+            self._stopped[trial_id // BLOCK][trial_id] = EndedTrial(self._point(record), losses, math.nan)
+            self._stale.add(trial_id // BLOCK)
+
+    def _outdate(self, complete_id: int) -> None:
+        self._stale.update(block for block, horizon in self._horizons.items() if complete_id < horizon)
+        for name in ("_latest", "_latest_model"):
+            vars(self).pop(name, None)
+
+    def _evidence(self, horizon: float) -> _Evidence:
+        """Of the trials with an id below ``horizon``: the best ones with a curve, in that order, and the latest."""
+        records = self._ledger.records
+
+        def ranked(start: int = 0) -> Iterator[tuple[int, int]]:
+            places = itertools.chain(range(start, len(self._ranking)), range(start))
+            return ((place, each) for place in places if (each := self._ranking[place][1]) < horizon)
+
+        best = next((place for place, each in ranked() if not any(records[each].faults)), None)
+        # Those that are ahead of the best are infeasible, and come last.
+        leaders = itertools.islice((each for _, each in ranked(best or 0) if len(self._complete[each].losses)), LEADERS)
+        end = bisect.bisect_left(self._with_curves, horizon)
+        ids = dict.fromkeys([*leaders, *self._with_curves[max(end - MOST_CURVES, 0) : end]])
+        return _Evidence(tuple(ids), math.nan if best is None else self._ranking[best][0])
 
     @cached_property
-    def _forecast(self) -> CurveForecast:
-        self._past = dict(sorted(self._past.items()))
-        with single_blas_thread():
-            return CurveForecast(self._space.geometry, self._steps, list(self._past.values()))
-
-    def _best_row(self) -> int | None:
-        """The best trial's row in ``_forecast``, which must be read first since it sorts the rows."""
-        return list(self._past).index(front[0]) if (front := self._ledger.front) else None
+    def _latest(self) -> _Evidence:
+        return self._evidence(math.inf)
 
     @cached_property
+    def _latest_model(self) -> CurveForecast | Race:
+        return self._fit(self._latest)
+
+    def _fit(self, evidence: _Evidence) -> CurveForecast | Race:
+        trials = [self._complete[trial_id] for trial_id in evidence.ids]
+        leaders = (
+            RunningMeans.of(self._curve(trial_id), self._sign, self._steps, trial.loss)
+            for trial_id, trial in zip(evidence.ids, trials, strict=True)
+        )
+        race = Race.detect(leaders, evidence.best_loss, self._sign)
+        return race or CurveForecast(self._space.geometry, self._steps, trials, evidence.best_loss)
+
+    def _forecast_block(self, block: int) -> None:
+        """A block is always forecast whole, since the last bits of a forecast depend on those that it is made with."""
+        horizon: float = (block + 2) * BLOCK
+        evidence = self._evidence(horizon)
+        if not evidence.ids or math.isnan(evidence.best_loss):
+            horizon, evidence = math.inf, self._latest
+        self._horizons[block], trials = horizon, dict(sorted(self._stopped[block].items()))
+        if not trials:
+            return
+        if isinstance(model := self._latest_model if evidence == self._latest else self._fit(evidence), Race):
+            losses, stds = model.forecast(list(map(self._curve, trials)))
+        else:
+            losses, stds = model.forecast(list(trials.values()))
+        self._forecasts.update(zip(trials, zip(losses.tolist(), stds.tolist(), strict=True), strict=True))
+        self._untaken.update(trials)
+
+    @property
     def forecast_losses(self) -> dict[int, tuple[float, float]]:
         """For each stopped trial, its likely final loss and the standard deviation of that."""
-        if not any(math.isnan(trial.loss) for trial in self._past.values()):
-            return {}
-        ids, losses, deviations = self._extrapolate() if self._race is None else self._finish_race(self._race)
-        return dict(zip(ids, zip(losses.tolist(), deviations.tolist(), strict=True), strict=True))
+        for block in sorted(self._stale):
+            with single_blas_thread():
+                self._forecast_block(block)
+        self._stale.clear()
+        return self._forecasts
 
-    def _finish_race(self, race: Race) -> tuple[list[int], Array, Array]:
-        records = {trial_id: self._ledger.records[trial_id] for trial_id in self._past}
-        curves = {trial_id: each.curve for trial_id, each in records.items() if each.state == "stopped" and each.curve}
-        return list(curves), *race.forecast(list(curves.values()))
+    def take_new_forecasts(self) -> dict[int, tuple[float, float]]:
+        """Those of ``forecast_losses`` that were made since the last call."""
+        forecasts = self.forecast_losses
+        untaken, self._untaken = sorted(self._untaken), set()
+        return {trial_id: forecasts[trial_id] for trial_id in untaken}
 
-    def _extrapolate(self) -> tuple[list[int], Array, Array]:
-        forecast, best = self._forecast, self._best_row()
-        rows = np.flatnonzero(np.isnan(forecast.levels[:, -1]))
-        with single_blas_thread():
-            mean, deviation, _ = forecast.predict_final(forecast.points[rows], forecast.levels[rows])
-        if best is not None:
-            mean = np.maximum(mean, forecast.levels[best, -1] + BEHIND_THE_BEST)
-        low, middle, high = (forecast.losses(mean + side * deviation) for side in (-1, 0, 1))
-        return np.array(list(self._past))[rows].tolist(), middle, high / 2 - low / 2
+    @property
+    def stopped_share(self) -> float:
+        """The share of the results that are forecasts."""
+        stopped = len(self.forecast_losses)
+        return stopped / (stopped + len(self._complete)) if stopped else 0.0
 
-    @cached_property
+    def _stops_in_a_row(self) -> Iterator[int]:
+        """The steps of each trial that was stopped since the last one that is complete, the latest first."""
+        records = itertools.takewhile(lambda record: record.state != "complete", reversed(self._ledger.records))
+        return (record.curve.last_step for record in records if record.state == "stopped" and record.curve)
+
     def _rule(self) -> StoppingRule | Race | None:
-        if self._race is not None:
-            return self._race if self._ledger.front else None
-        whole = sum(len(trial.losses) > 0 and not math.isnan(trial.loss) for trial in self._past.values())
-        if whole < FIRST_CURVES:
+        if len(self._latest.ids) < FIRST_CURVES or math.isnan(self._latest.best_loss):
             return None
-        forecast, best = self._forecast, self._best_row()
-        return (
-            None if best is None else StoppingRule(forecast, list(self._past.values()), best, self._steps, self._sign)
-        )
+        if isinstance(model := self._latest_model, Race):
+            return model
+        return StoppingRule(model, self._curve(self._latest.ids[0]), self._stops_in_a_row(), self._sign)
 
     def advice(self, record: Record) -> Callable[[Curve], bool]:
-        return StopAdvice(self._rule, self._point(record), self._steps, self._sign)
+        # Only a trial that runs on can show that NaN is harmless. So until one is complete, NaN stops no second one.
+        harmless = math.inf if self._stopped_on_nan and not self._nan_runs else self._harmless_nan_steps
+        return StopAdvice(self._rule(), self._point(record), self._steps, self._sign, harmless)

@@ -141,25 +141,26 @@ class Engine:
         if self.space.rules.texts or record.breaks_rule:
             record = record._replace(breaks_rule=bool(self.space.rules_broken_by_trial(record.params)))
         self.ledger.put(trial_id, record)
+        reread = [] if self._stopping is None else self._stopping.note(trial_id, record)
         if self._modelled:
             self._model(trial_id, record)
-        if self._stopping is not None:
-            self._stopping.note(trial_id, record)
+            for other in reread:
+                self._model(other, self.ledger.records[other])
         return record
 
     def _update_forecasts(self) -> None:
         """Call it before a model reads the archive: each trial that ends changes the stopped ones' forecasts."""
         if self._stopping is not None and self._modelled:
-            for trial_id, (loss, deviation) in self._stopping.forecast_losses.items():
+            for trial_id, (loss, deviation) in self._stopping.take_new_forecasts().items():
                 self.archive.put_forecast(trial_id, loss, self.settings.goals.sign * loss, deviation)
-            self.archive.raced_share = self._stopping.raced_share
+            self.archive.raced_share = self._stopping.stopped_share
 
     def _model(self, trial_id: int, record: Record) -> None:
         """Give a trial's coordinates to the archive and the filter."""
         point, in_space = self.space.encode(record.params)
         state = record.state if in_space or not self.space.is_far_outside(record.params) else "cancelled"
-        if state == "stopped" and self._stopping is not None and self._stopping.is_failure(record):
-            state = "failed"
+        if state == "stopped" and self._stopping is not None:
+            state = self._stopping.state_for_models(record)
         loss, measured = self.ledger.loss(record), self.ledger.measured(record)
         self.archive.put(trial_id, point, state, loss, measured, record.limits, self._violation(record))
         if record.asked and (self.space.pool is not None or not in_space):  # what was just missed is used up too

@@ -22,7 +22,6 @@ from .acquisition import cost_term
 from .archive import CANCELLED, COMPLETE, FAILED, PENDING, Archive, Rows
 from .cost_model import CostModel
 from .global_surrogate import GlobalSurrogate
-from .learning_curves import FIRST_CURVES, CurveForecast, EndedTrial, StoppingRule, at_rungs, has_blown_up, rungs
 from .local_surrogate import LocalSurrogate, Metric
 from .pareto_surrogate import ParetoSurrogate, pareto_front
 from .queries import acquisition_values, predict, recommend_row
@@ -35,15 +34,12 @@ __all__ = [
     "CANCELLED",
     "COMPLETE",
     "FAILED",
-    "FIRST_CURVES",
     "LEAST_TRUST",
     "MOST_NOISY_POINTS",
     "MOST_POINTS",
     "PENDING",
     "Archive",
     "CostModel",
-    "CurveForecast",
-    "EndedTrial",
     "GlobalSurrogate",
     "Hyperparameters",
     "LocalSurrogate",
@@ -53,16 +49,12 @@ __all__ = [
     "Race",
     "Rows",
     "RunningMeans",
-    "StoppingRule",
     "TrainingSet",
     "Transfer",
     "acquisition_values",
-    "at_rungs",
     "cost_term",
-    "has_blown_up",
     "pareto_front",
     "predict",
     "recommend_row",
-    "rungs",
     "single_blas_thread",
 ]

@@ -49,8 +49,9 @@ class RunningMeans(NamedTuple):
     @classmethod
     def of(cls, curve: Curve, sign: float, steps: int, loss: float) -> "RunningMeans":
         """A result that differs from the last report, such as the median of the scores, moves the whole curve."""
-        shift = loss - sign * curve.values[steps] if curve.last_step == steps else 0.0
-        means = {step: sign * value + shift for step, value in curve.values.items()} | {steps: loss}
+        finite = {step: sign * value for step, value in curve.values.items() if math.isfinite(value)}
+        shift = loss - finite.get(steps, loss)
+        means = {step: mean + shift for step, mean in finite.items()} | {steps: loss}
         return cls(np.fromiter(means, float), np.fromiter(means.values(), float))
 
 
@@ -147,9 +148,7 @@ class Race:
 
     def forecast(self, curves: Sequence[Curve]) -> tuple[Array, Array]:
         """The likely final loss of each stopped trial, and the standard deviation of that."""
-        steps, reports = (
-            np.array([(curve.last_step, curve.values[curve.last_step]) for curve in curves]).reshape(-1, 2).T
-        )
+        steps, reports = np.array([curve.last_finite for curve in curves]).T
         gaps, stds = self._final_gaps(steps, self._sign * reports)
         with np.errstate(over="ignore"):
             losses = (self._best + np.maximum(gaps, BEHIND_THE_BEST * self._noise)) * self._unit
@@ -157,6 +156,6 @@ class Race:
 
     def advises_a_stop(self, point: Array, curve: Curve) -> bool:
         step = curve.last_step
-        gap, std = self._final_gaps(np.array(step), np.array(self._sign * curve.values[step]))
+        gap, std = self._final_gaps(np.array(step), np.array(self._sign * curve.last_value))
         chance, share = math.erfc(gap / std / math.sqrt(2)) / 2, step / self._steps[-1]
         return bool(chance < LEAST_CHANCE * math.sqrt(share * (1 - share)))

@@ -6,7 +6,7 @@ from typing import Any
 
 from optuna import Study
 from optuna.pruners import BasePruner
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 import cro_asktell as cro
 
@@ -15,6 +15,20 @@ from ._search import SearchCache, Settings
 _PICKLE_VERSION = 1
 # The advice depends on the trials alone, so neither the seed nor the study's own sampler matters.
 _SETTINGS = Settings(seed=0, algorithm="catalytic", budget=None, search_space={})
+
+
+def _is_lost(report: float, sign: float) -> bool:
+    return not sign * report < math.inf
+
+
+def _may_recover(study: Study, sign: float) -> bool:
+    """Whether a trial has completed after a report of NaN; or none has completed, and one was already pruned for it."""
+
+    def had_nan(state: TrialState) -> list[bool]:
+        curves = (trial.intermediate_values for trial in study.get_trials(deepcopy=False, states=[state]))
+        return [any(_is_lost(report, sign) for report in curve.values()) for curve in curves if curve]
+
+    return any(had_nan(TrialState.COMPLETE) or had_nan(TrialState.PRUNED))
 
 
 class CROPruner(BasePruner):
@@ -47,7 +61,7 @@ class CROPruner(BasePruner):
         if advice is not None:
             return advice
         # With nothing to compare it with, only a trial that has blown up is known to be lost.
-        return not search.signs[0] * reports[max(reports)] < math.inf
+        return _is_lost(reports[max(reports)], search.signs[0]) and not _may_recover(study, search.signs[0])
 
     def __getstate__(self) -> dict[str, Any]:
         return {"version": _PICKLE_VERSION, "steps": self._steps}

@@ -3,11 +3,15 @@
 import json
 import math
 import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
 
 import cro_asktell as cro
+from cro_asktell.record.curve import Curve
+from cro_asktell.search.early_stopping import BLOCK
+from cro_asktell.surrogates import FAILED, Archive
 
 SPACE = {"x": cro.Float(0, 1), "y": cro.Float(0, 1)}
 STEPS = 20
@@ -43,13 +47,20 @@ def study(**options):
     return cro.Optimizer(SPACE, **{"budget": 10, "seed": 0, "steps": STEPS, **options})
 
 
+def run_unadvised(optimizer, curve, x, y, steps=STEPS):
+    trial = optimizer.add({"x": x, "y": y})
+    for step in range(1, steps + 1):
+        optimizer.report(trial, curve(trial.params, step), step=step)
+    if steps < STEPS:
+        optimizer.stop(trial)
+    else:
+        optimizer.tell(trial, curve(trial.params, STEPS))
+
+
 def taught(curve, count=8, **options):
     optimizer = study(**options)
     for x, y in np.random.default_rng(0).random((count, 2)):
-        trial = optimizer.add({"x": x, "y": y})
-        for step in range(1, STEPS + 1):
-            optimizer.report(trial, curve(trial.params, step), step=step)
-        optimizer.tell(trial, curve(trial.params, STEPS))
+        run_unadvised(optimizer, curve, x, y)
     return optimizer
 
 
@@ -144,6 +155,158 @@ def test_a_curve_that_blows_up_is_stopped_but_not_at_its_last_step(seed):
         assert optimizer.should_stop(trial) is advice
     optimizer.stop(0)
     assert train(optimizer, telling).best.value < 1e-4
+
+
+def slow_start(params, step):
+    """The higher ``x``, the slower the fall. The best ends are at 0.7."""
+    slowness = 1 - 0.9 * params["x"]
+    return 0.4 * slowness**2 + (params["y"] - 0.6) ** 2 + 1.5 * math.exp(-3 * step * slowness**2)
+
+
+@pytest.mark.parametrize("x", [0.6, 0.65, 0.7])
+def test_a_curve_that_is_behind_but_still_falling_fast_runs_on(x):
+    optimizer = study()
+    for fast, y in np.random.default_rng(0).random((8, 2)):
+        run_unadvised(optimizer, slow_start, 0.45 * fast, y)
+    assert slow_start({"x": x, "y": 0.6}, STEPS) < optimizer.best.value
+    assert first_advice(optimizer, slow_start, x, 0.6) is None
+    assert first_advice(optimizer, slow_start, 0.05, 0.0) <= 4  # as far behind, but it has levelled off
+
+
+@pytest.mark.slow
+@pytest.mark.quality
+def test_where_slow_starters_win_stopping_ends_about_as_well_as_not_stopping(seed):
+    def median_excess(**options):
+        studies = (study(budget=15, seed=seed + run, **options) for run in range(9))
+        return np.median([search(each).best.value - lowest for each in studies])
+
+    def search(optimizer):
+        while optimizer.steps is None and optimizer.remaining:
+            optimizer.tell(trial := optimizer.ask(), slow_start(trial.params, STEPS))
+        return train(optimizer, slow_start)
+
+    lowest = min(slow_start({"x": x, "y": 0.6}, STEPS) for x in np.linspace(0, 1, 1001))
+    assert median_excess() < median_excess(steps=None) + 0.005
+
+
+def test_stopped_trials_do_not_teach_what_a_step_says():
+    def forecast(others):
+        optimizer = taught(telling)
+        for x in [0.9, *others]:
+            trial = optimizer.add({"x": x, "y": 0.1})
+            for step in range(1, 4 if x == 0.9 else 12):
+                optimizer.report(trial, (telling if x == 0.9 else crossing)(trial.params, step), step=step)
+            optimizer.stop(trial)
+        return optimizer._engine.forecast_values()[8]
+
+    assert forecast([0.5, 0.6, 0.7, 0.8]) == forecast([])
+
+
+@pytest.mark.parametrize("steps", [10, 20, 1000])
+@pytest.mark.parametrize("ranks_well", [True, False])
+def test_a_cheap_first_step_screens_trials_if_it_ranks_well(steps, ranks_well):
+    optimizer, rng = study(steps=steps), np.random.default_rng(0)
+
+    def coarse(x, y):
+        trial = optimizer.add({"x": x, "y": y})
+        optimizer.report(trial, 1.1 * final(trial.params) + 0.2 if ranks_well else rng.random(), step=1)
+        return trial
+
+    for point in rng.random((8, 2)):
+        optimizer.tell(trial := coarse(*point), final(trial.params))
+    assert optimizer.should_stop(coarse(0.95, 0.05)) is ranks_well
+    assert not optimizer.should_stop(coarse(0.3, 0.6))
+
+
+@pytest.mark.parametrize("bad", [math.nan, math.inf])
+@pytest.mark.parametrize("gaps", [[1], range(1, 9), [5], range(1, STEPS, 2), range(1, STEPS)], ids=str)
+def test_a_nan_that_every_trial_reports_stops_only_the_first(gaps, bad):
+    def gappy(params, step):
+        return bad if step in gaps else telling(params, step)
+
+    optimizer = train(study(), gappy, 10)
+    on_nan = [trial.id for trial in optimizer.trials if trial.state == "stopped" and max(trial.curve) in gaps]
+    assert on_nan == [0] and optimizer.trial(1).state == "complete"
+    # The first no longer counts as a failure, here or after a reload.
+    states = [each._engine.archive.states.tolist() for each in (optimizer, pickle.loads(pickle.dumps(optimizer)))]
+    assert states[0] == states[1] and FAILED not in states[0]
+
+
+def test_after_a_warm_up_of_nan_poor_curves_and_those_that_blow_up_are_still_stopped():
+    def warming(params, step):
+        return math.nan if step <= 2 else telling(params, step)
+
+    optimizer = taught(warming)
+    assert first_advice(optimizer, warming, 0.95, 0.05) in (3, 4, 5)
+    assert first_advice(optimizer, warming, 0.3, 0.6) is None
+    assert first_advice(optimizer, lambda params, step: math.nan if step > 6 else warming(params, step), 0.3, 0.6) == 11
+
+
+def test_a_report_reads_and_copies_as_much_of_a_long_curve_as_of_a_short_one():
+    def peak_bytes(steps):
+        optimizer = study(steps=2 * steps)
+        for result in (1.0, 2.0):
+            optimizer.report(trial := optimizer.ask(), result + 1, step=1)
+            optimizer.tell(trial, result)
+        trial, peaks = optimizer.ask(), []
+        for step in range(1, steps):
+            optimizer.report(trial, 1 / step, step=step)
+        for step in range(steps, steps + 5):
+            tracemalloc.start()
+            for value in (0.5, 1 / step):  # the second replaces the first
+                optimizer.report(trial, value, step=step)
+                optimizer.should_stop(trial)
+            peaks.append(tracemalloc.get_traced_memory()[1])
+            tracemalloc.stop()
+        return min(peaks)
+
+    assert peak_bytes(10_000) < 2 * peak_bytes(100)
+
+
+def test_a_curve_is_unchanged_by_those_that_grow_from_it():
+    first = Curve({1: 1.0, 2: 2.0})
+    longer, other = first.with_report(3, 3.0).with_report(5, 5.0), first.with_report(2, 9.0).with_report(4, 4.0)
+    assert [first.values, longer.values, other.values] == [{1: 1, 2: 2}, {1: 1, 2: 2, 3: 3, 5: 5}, {1: 1, 2: 9, 4: 4}]
+    assert (list(first.back_from(9)), list(first.on_from(2))) == ([(2, 2), (1, 1)], [(2, 2)])
+    assert pickle.loads(pickle.dumps(first)).text == "1.0 2.0"
+
+
+def long_study(count, curve):
+    optimizer = study(budget=None)
+    for number, (x, y) in enumerate(np.random.default_rng(0).random((count, 2))):
+        run_unadvised(optimizer, curve, x, y, 3 if number % 5 else STEPS)
+    return optimizer
+
+
+def racing(params, step):
+    scores = np.random.default_rng(0).normal(size=STEPS) + np.random.default_rng(int(1e6 * params["x"])).random(STEPS)
+    return final(params) + scores[:step].mean()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("curve", [telling, racing])
+def test_a_result_renews_as_many_forecasts_in_a_long_study_as_in_a_short_one(curve, monkeypatch):
+    def renewed(count):
+        optimizer = long_study(count, curve)
+        optimizer.ask()
+        with monkeypatch.context() as patch:
+            rows = []
+            patch.setattr(Archive, "put_forecast", lambda archive, row, *forecast: rows.append(row))
+            run_unadvised(optimizer, curve, 0.3, 0.6)
+            optimizer.ask()
+        return len(rows)
+
+    assert 0 < renewed(6 * BLOCK) == renewed(2 * BLOCK)
+
+
+def test_the_forecasts_of_a_long_study_follow_from_its_record():
+    optimizer = long_study(4 * BLOCK, telling)
+    for change in (lambda: optimizer.tell(5, -1.0, overwrite=True), lambda: optimizer.tell(6, 0.0), optimizer.ask):
+        optimizer._engine.forecast_values()
+        change()
+        forecasts = optimizer._engine.forecast_values()
+        assert forecasts == pickle.loads(pickle.dumps(optimizer))._engine.forecast_values()
+        assert min(forecasts.values()) > optimizer.best.value
 
 
 def test_the_published_algorithms_never_advise_a_stop_but_learn_from_one():

@@ -130,6 +130,22 @@ def test_a_trial_that_blows_up_is_pruned(bad, earlier):
     assert lengths(study) == [STEPS] * earlier + [1] + [STEPS] * (2 - earlier)
 
 
+@pytest.mark.parametrize("warm_up", [1, 4])
+@pytest.mark.parametrize("sampler", [RandomSampler, CROSampler])
+def test_a_nan_that_every_trial_reports_prunes_only_the_first(sampler, warm_up):
+    def objective(trial):
+        result = bowl(trial)
+        for step in range(STEPS):
+            trial.report(math.nan if step < warm_up else loss_at(result, step + 1), step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return result
+
+    study = random_study(sampler=sampler(seed=0))
+    study.optimize(objective, n_trials=10)
+    assert lengths(study)[:3] == [1, STEPS, STEPS] and min(lengths(study)[1:]) > warm_up
+
+
 def test_a_trial_is_not_pruned_before_a_report_nor_beyond_the_longest():
     study = random_study()
     study.optimize(training(), n_trials=8)
