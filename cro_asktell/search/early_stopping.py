@@ -35,6 +35,8 @@ from ..surrogates.racing import LEADERS, Race, RunningMeans
 BLOCK = 64
 # A run of NaN may be this many times as long as the longest that a complete trial had.
 NAN_LEEWAY = 2
+# Only a trial that runs on can show that NaN is harmless. So until one is complete, NaN stops no more than this many.
+FIRST_NAN_STOPS = 3
 
 
 def _is_lost(loss: float) -> bool:
@@ -271,6 +273,6 @@ class EarlyStopping:
         return StoppingRule(model, self._curve(self._latest.ids[0]), self._stops_in_a_row(), self._sign)
 
     def advice(self, record: Record) -> Callable[[Curve], bool]:
-        # Only a trial that runs on can show that NaN is harmless. So until one is complete, NaN stops no second one.
-        harmless = math.inf if self._stopped_on_nan and not self._nan_runs else self._harmless_nan_steps
+        is_unproven = len(self._stopped_on_nan) >= FIRST_NAN_STOPS and not self._nan_runs
+        harmless = math.inf if is_unproven else self._harmless_nan_steps
         return StopAdvice(self._rule(), self._point(record), self._steps, self._sign, harmless)

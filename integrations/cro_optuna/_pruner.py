@@ -15,6 +15,8 @@ from ._search import SearchCache, Settings
 _PICKLE_VERSION = 1
 # The advice depends on the trials alone, so neither the seed nor the study's own sampler matters.
 _SETTINGS = Settings(seed=0, algorithm="catalytic", budget=None, search_space={})
+# As in the core, NaN prunes no more than this many trials until one has completed.
+_FIRST_NAN_STOPS = 3
 
 
 def _is_lost(report: float, sign: float) -> bool:
@@ -22,13 +24,14 @@ def _is_lost(report: float, sign: float) -> bool:
 
 
 def _may_recover(study: Study, sign: float) -> bool:
-    """Whether a trial has completed after a report of NaN; or none has completed, and one was already pruned for it."""
+    """Whether a trial has completed after a report of NaN; or none has completed, and several were pruned for it."""
 
     def had_nan(state: TrialState) -> list[bool]:
         curves = (trial.intermediate_values for trial in study.get_trials(deepcopy=False, states=[state]))
         return [any(_is_lost(report, sign) for report in curve.values()) for curve in curves if curve]
 
-    return any(had_nan(TrialState.COMPLETE) or had_nan(TrialState.PRUNED))
+    complete = had_nan(TrialState.COMPLETE)
+    return any(complete) if complete else sum(had_nan(TrialState.PRUNED)) >= _FIRST_NAN_STOPS
 
 
 class CROPruner(BasePruner):

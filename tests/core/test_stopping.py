@@ -220,14 +220,14 @@ def test_a_cheap_first_step_screens_trials_if_it_ranks_well(steps, ranks_well):
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf])
 @pytest.mark.parametrize("gaps", [[1], range(1, 9), [5], range(1, STEPS, 2), range(1, STEPS)], ids=str)
-def test_a_nan_that_every_trial_reports_stops_only_the_first(gaps, bad):
+def test_a_nan_that_every_trial_reports_stops_only_the_first_three(gaps, bad):
     def gappy(params, step):
         return bad if step in gaps else telling(params, step)
 
     optimizer = train(study(), gappy, 10)
     on_nan = [trial.id for trial in optimizer.trials if trial.state == "stopped" and max(trial.curve) in gaps]
-    assert on_nan == [0] and optimizer.trial(1).state == "complete"
-    # The first no longer counts as a failure, here or after a reload.
+    assert on_nan == [0, 1, 2] and optimizer.trial(3).state == "complete"
+    # They no longer count as failures, here or after a reload.
     states = [each._engine.archive.states.tolist() for each in (optimizer, pickle.loads(pickle.dumps(optimizer)))]
     assert states[0] == states[1] and FAILED not in states[0]
 

@@ -108,10 +108,10 @@ def test_endings(f, state, value, curve):
     assert (trial.state, trial.value, trial.curve) == (state, value, curve)
 
 
-def test_nan_stops_a_trial_and_that_is_no_failure():
-    result = run(yielding(math.nan, 1), budget=3)
-    assert [trial.state for trial in result.trials] == ["stopped"] * 18
-    assert result.value is None
+def test_nan_stops_a_trial_without_failing_it_but_does_not_stop_them_all():
+    result = run(yielding(math.nan, 1), budget=2)
+    assert [trial.state for trial in result.trials] == ["stopped"] * 3 + ["complete"] * 2
+    assert result.value == 1
     assert run(yielding(math.nan, 1), algorithm="rccro1").value == 1
 
 

@@ -132,7 +132,7 @@ def test_a_trial_that_blows_up_is_pruned(bad, earlier):
 
 @pytest.mark.parametrize("warm_up", [1, 4])
 @pytest.mark.parametrize("sampler", [RandomSampler, CROSampler])
-def test_a_nan_that_every_trial_reports_prunes_only_the_first(sampler, warm_up):
+def test_a_nan_that_every_trial_reports_prunes_only_the_first_three(sampler, warm_up):
     def objective(trial):
         result = bowl(trial)
         for step in range(STEPS):
@@ -143,7 +143,7 @@ def test_a_nan_that_every_trial_reports_prunes_only_the_first(sampler, warm_up):
 
     study = random_study(sampler=sampler(seed=0))
     study.optimize(objective, n_trials=10)
-    assert lengths(study)[:3] == [1, STEPS, STEPS] and min(lengths(study)[1:]) > warm_up
+    assert lengths(study)[:5] == [1, 1, 1, STEPS, STEPS] and min(lengths(study)[3:]) > warm_up
 
 
 def test_a_trial_is_not_pruned_before_a_report_nor_beyond_the_longest():
