@@ -228,9 +228,18 @@ class CurveForecast:
         margin = BEHIND_THE_BEST * (self._unit if len(self._results) else stds)
         return np.fmax(finals, np.nextafter(self.best_loss + margin, math.inf)), stds
 
+    def _falls_like_none_before(self, losses: Array) -> bool:
+        """Whether a curve is set to fall further than any complete one was at this rung, and far enough to win.
+
+        No trial has then shown how such a curve ends.
+        """
+        own, *seen = _outlooks(self.rungs, self.steps, np.vstack([losses, self._losses[:, : len(losses)]]))
+        return bool(((own[1:] > np.max(seen, axis=0)[1:]) & (own[0] - own[1:] < self.best_loss)).any())
+
     def chance_to_win(self, point: Array, losses: Array) -> float:
         if (key := point.tobytes() + losses.tobytes()) not in self._chances:
-            self._chances[key] = float(self._predict(point[None], losses[None])[2][0])
+            is_open = self._falls_like_none_before(losses)
+            self._chances[key] = 0.5 if is_open else float(self._predict(point[None], losses[None])[2][0])
         return self._chances[key]
 
 

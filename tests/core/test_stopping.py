@@ -64,12 +64,12 @@ def taught(curve, count=8, **options):
     return optimizer
 
 
-def first_advice(optimizer, curve, x, y):
+def first_advice(optimizer, curve, x, y, after=0):
     """The step at which a stop is first advised."""
     trial = optimizer.add({"x": x, "y": y})
     for step in range(1, STEPS + 1):
         optimizer.report(trial, curve(trial.params, step), step=step)
-        if optimizer.should_stop(trial):
+        if step > after and optimizer.should_stop(trial):
             return step
     return None
 
@@ -171,6 +171,13 @@ def test_a_curve_that_is_behind_but_still_falling_fast_runs_on(x):
     assert slow_start({"x": x, "y": 0.6}, STEPS) < optimizer.best.value
     assert first_advice(optimizer, slow_start, x, 0.6) is None
     assert first_advice(optimizer, slow_start, 0.05, 0.0) <= 4  # as far behind, but it has levelled off
+
+
+def test_a_curve_that_falls_like_none_before_runs_on():
+    def steady(params, step):
+        return 3 * math.log(STEPS / step)
+
+    assert first_advice(taught(lambda params, step: final(params), 12), steady, 0.95, 0.05, after=1) is None
 
 
 @pytest.mark.slow
