@@ -217,7 +217,9 @@ class CurveForecast:
             self._regressions[reached] = _RungRegression(*self._compared(self._points, self._losses[:, :reached]), gaps)
         to_beat = float(self._scaled(np.clip(self.best_loss, -_LARGEST_LOSS, _LARGEST_LOSS) - self._results[0]))
         mean, std, chance = self._regressions[reached].predict(*self._compared(points, losses), to_beat)
-        return self._results[0] + self._unit * (mean - OPTIMISM * std), self._unit * std, chance
+        # At first the deviation is mostly the prior's, which would put every stopped trial level with the best.
+        optimism = OPTIMISM if len(self._results) > FIRST_CURVES else 0.0
+        return self._results[0] + self._unit * (mean - optimism * std), self._unit * std, chance
 
     def forecast(self, stopped: Sequence[EndedTrial]) -> tuple[Array, Array]:
         """The likely final loss of each stopped trial, and the standard deviation of that."""

@@ -175,9 +175,13 @@ def test_a_curve_that_is_behind_but_still_falling_fast_runs_on(x):
 
 def test_a_curve_that_falls_like_none_before_runs_on():
     def steady(params, step):
-        return 3 * math.log(STEPS / step)
+        return 3 * math.log(STEPS / step) - 1  # far behind for most of the way, and a clear winner
 
-    assert first_advice(taught(lambda params, step: final(params), 12), steady, 0.95, 0.05, after=1) is None
+    def levelling(params, step):
+        """These teach that a fall does not go on."""
+        return final(params) + params["x"] * max(math.log(7 / step), 0)
+
+    assert first_advice(taught(levelling, 12), steady, 0.95, 0.05, after=1) is None
 
 
 @pytest.mark.slow
