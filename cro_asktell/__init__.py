@@ -6,8 +6,10 @@ The names below and ``cro_asktell.plot`` are the public interface. Every other m
 from . import moved as _moved  # noqa: F401
 from . import plot as plot
 from .algorithms import ACRO, HPCRO, MCRO, OCRO, RCCRO, AdaptiveCollision, Catalytic
+from .analysis.importances import importances
 from .common.errors import CheckpointError, SpaceExhausted
 from .driver import Result, maximize, minimize, optimize
+from .plot._report import write_report
 from .record import Objective, Trial
 from .sheets.api import tell_table, to_frame
 from .space import Choice, Float, Int, Levels, Normal
@@ -35,10 +37,12 @@ __all__ = [
     "Result",
     "SpaceExhausted",
     "Trial",
+    "importances",
     "maximize",
     "minimize",
     "open_study",
     "optimize",
     "tell_table",
     "to_frame",
+    "write_report",
 ]

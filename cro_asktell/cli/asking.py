@@ -6,7 +6,10 @@ from typing import Any
 
 import click
 
+from ..analysis.explanation import Explanation, explain
+from ..analysis.model_check import why_unsound
 from ..common.messages import Message
+from ..record import Trial
 from ..sheets.columns import Columns
 from ..sheets.messages import Problems, counted
 from ..study.optimizer import Optimizer
@@ -32,32 +35,56 @@ MOST_ASKED = 10_000
     "--same", multiple=True, metavar="NAME", help="The trials share one value of it, which the search chooses."
 )
 @click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="The search chooses the rest.")
+@click.option("--explain", "explained", is_flag=True, help="Add each trial's predicted results, and why it was chosen.")
 @listing_options("json", "csv", "xlsx")
-def ask(study: str, count: int, same: Sequence[str], settings: Sequence[str], listing: Listing) -> None:
+def ask(
+    *, study: str, count: int, same: Sequence[str], settings: Sequence[str], explained: bool, listing: Listing
+) -> None:
     """Hand out trials to evaluate, as JSON Lines or as a sheet."""
     with changing(study) as optimizer:
-        space, allowed = StudyView(optimizer).space.unrestricted, optimizer.remaining
+        space = StudyView(optimizer).space.unrestricted
         fixed = fixed_values(settings, space, listing.style.mark)
-        trials = optimizer.ask_many(count, same=shared_names(same, space), fixed=fixed or None)
-        source = "space" if optimizer.pool is None else "pool"
-        if not trials:
-            which = "point with these settings" if fixed else "one of its points"
-            raise ValueError(f"the {source} is exhausted: every {which} is finished or pending")
-        content = listing.content(optimizer, trials)
+        trials, remarks = ask_trials(optimizer, count, shared_names(same, space), fixed)
+        explanations, doubts = explain_trials(optimizer, trials) if explained else ([], [])
+        content = listing.content(optimizer, trials, explanations=explanations)
     try:
         listing.deliver(content)
     except OSError:
         warn(f"the trials could not be written out; 'cro-asktell pending {study}' lists them again")
         raise
+    for remark in doubts + remarks:
+        warn(remark)
+
+
+def explain_trials(optimizer: Optimizer, trials: list[Trial]) -> tuple[list[Explanation], list[str]]:
+    """Why these trials were chosen and what is predicted of them, and the warnings about those predictions."""
+    explanations = explain(optimizer, trials)
+    doubts = (why_unsound(optimizer, name) for name in optimizer.objectives if explanations[0].predicted[name])
+    return explanations, [f"do not rely on the predictions: {doubt}" for doubt in doubts if doubt]
+
+
+def ask_trials(
+    optimizer: Optimizer, count: int, same: list[Any], fixed: dict[Any, Any]
+) -> tuple[list[Trial], list[str]]:
+    """Asks for trials, and returns them with the warnings about them. There is at least one trial."""
+    allowed, remarks = optimizer.remaining, []
+    trials = optimizer.ask_many(count, same=same, fixed=fixed or None)
+    source = "space" if optimizer.pool is None else "pool"
+    if not trials:
+        which = "point with these settings" if fixed else "one of its points"
+        raise ValueError(f"the {source} is exhausted: every {which} is finished or pending")
     if len(trials) < count:
-        warn(
+        remarks.append(
             f"the {source} had only {counted(len(trials), 'point')} left{' with these settings' * bool(fixed or same)}"
         )
     if len(trials) > allowed:
         if (optimizer.budget is not None and optimizer.spent > optimizer.budget) or optimizer.cost_budget is None:
-            warn(f"this goes past the budget of {optimizer.budget}; 'cro-asktell budget' raises it")
+            remarks.append(f"this goes past the budget of {optimizer.budget}; 'cro-asktell budget' raises it")
         else:
-            warn(f"this goes past the cost budget of {optimizer.cost_budget:g}; 'cro-asktell budget --cost' raises it")
+            remarks.append(
+                f"this goes past the cost budget of {optimizer.cost_budget:g}; 'cro-asktell budget --cost' raises it"
+            )
+    return trials, remarks
 
 
 @click.command()

@@ -7,9 +7,10 @@ import click
 
 from .. import __version__
 from .asking import ask, enqueue, pending
-from .drawing import plot
+from .drawing import plot, summary
 from .messages import Commands
 from .running import run
+from .serving import serve
 from .setting_up import budget, change, init
 from .showing import best, export, front, status
 from .telling import cancel, fail, report, stop, tell
@@ -28,11 +29,13 @@ COMMANDS = [
     budget,
     change,
     run,
+    serve,
     status,
     best,
     front,
     export,
     plot,
+    summary,
 ]
 
 

@@ -19,8 +19,9 @@ from ..common.errors import SpaceExhausted
 from ..record import ADDED, ENQUEUED, Allowance, Budget, EarlierStudy, Goals, Ledger, Record, Trial
 from ..record.curve import Curve
 from ..space import Array, Params, Space, same
+from ..space.precision import Roundings
 from ..space.space import entries
-from ..surrogates import COMPLETE, Archive, Transfer, acquisition_values, predict, recommend_row, single_blas_thread
+from ..surrogates import Archive, Transfer, acquisition_values, predictor, recommend_row, single_blas_thread
 from . import cost_planning
 from .candidate_filter import CandidateFilter
 from .early_stopping import EarlyStopping
@@ -209,9 +210,12 @@ class Engine:
         return self.ledger.spending.budget(self.settings.budget, self.settings.cost_budget)
 
     @property
+    def points_left(self) -> float:
+        return max(self._filter.points_left, len(self.queue)) if self._filter.unique else math.inf
+
+    @property
     def remaining(self) -> float:
-        in_budget = self.budget.remaining
-        return min(in_budget, max(self._filter.points_left, len(self.queue))) if self._filter.unique else in_budget
+        return min(self.budget.remaining, self.points_left)
 
     def repeats_by_rounding(self, before: Params, used: Params) -> bool:
         """Whether a lab that is known to round has used a point that a search without repeats has had."""
@@ -243,10 +247,12 @@ class Engine:
         self.search.budget = budget._replace(affordable=affordable(tightest))
         return self.search.budget
 
-    def ask(self, fixed: Values | None = None, excluded: Sequence[Values] = ()) -> Trial:
+    def ask(
+        self, fixed: Values | None = None, excluded: Sequence[Values] = (), roundings: Roundings | None = None
+    ) -> Trial:
         """The first enqueued point that agrees with ``fixed``, or else the search's own proposal."""
         search, trial_id = self.search, len(self.ledger.records)
-        request = Request(self.space, self.space.geometry, fixed or {}, excluded)
+        request = Request(self.space, self.space.geometry, fixed or {}, excluded, roundings)
         self._update_forecasts()
         budget = self._plan()
         for place, given in enumerate(self.queue):
@@ -396,12 +402,16 @@ class Engine:
                 self._model(trial_id, record)
         self._update_forecasts()
 
-    def predict(self, params: Params) -> dict[str, tuple[float, float]]:
+    def prepared_archive(self) -> Archive:
+        """The archive, ready for a query."""
         self._prepare_archive()
-        if not len(self.archive.rows(COMPLETE)):
+        return self.archive
+
+    def predict(self, params: Params) -> dict[str, tuple[float, float]]:
+        if (model := predictor(self.prepared_archive(), self.settings.noisy)) is None:
             raise ValueError("there is no result in this space to predict from yet; tell one first")
         point = self.space.geometry.fill(self.space.encode(params)[0])
-        means, deviations = (rows[0].tolist() for rows in predict(self.archive, point[None], self.settings.noisy))
+        means, deviations = (rows[0].tolist() for rows in model.predict(point[None]))
         return dict(zip(self.settings.goals.names, zip(means, deviations, strict=True), strict=True))
 
     def recommend(self) -> int | None:

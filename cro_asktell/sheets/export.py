@@ -2,22 +2,22 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
+from ..analysis.explanation import Explanation
 from ..common.numbers import PARAMETER_DIGITS, Number
 from ..record import Trial
 from ..space import Params
 from ..space.matching import same
+from ..space.precision import round_one_at_a_time
 from ..space.space import entries
 from ..study.optimizer import Optimizer
 from ..study.view import StudyView
-from .columns import COST, DROPPED_PREFIX, ID, NOT_MEASURED, NOTE_PREFIX, TIMES, Column, Columns, header_key
+from .columns import COST, DROPPED_PREFIX, ID, NOT_MEASURED, NOTE_PREFIX, TIMES, Column, Columns, explains, header_key
 from .formats.cells import OutputColumn
 from .formats.csv_files import write_csv
 
@@ -101,7 +101,7 @@ def _details(study: StudyView, columns: Columns, trials: Sequence[Trial]) -> lis
     for name, cells in by_name([study.dropped_results(trial.id) for trial in trials]).items():
         add("dropped", DROPPED_PREFIX + name, DROPPED_PREFIX, cells)
     for name, cells in by_name([trial.notes for trial in trials]).items():
-        is_plain = name and name == name.strip() and not name.startswith((NOTE_PREFIX, "'"))
+        is_plain = name and name == name.strip() and not name.startswith((NOTE_PREFIX, "'")) and not explains(name)
         add("note", name if is_plain else NOTE_PREFIX + name, NOTE_PREFIX, cells)
     return table
 
@@ -122,13 +122,32 @@ def _in_iso_8601(time: datetime) -> str:
     return time.isoformat().replace("+00:00", "Z")
 
 
-def write_sheet(optimizer: Optimizer, trials: Sequence[Trial], style: SheetStyle, fields: Sequence[str] = ()) -> bytes:
+def _explained(optimizer: Optimizer, explanations: Sequence[Explanation]) -> list[OutputColumn]:
+    """The columns of ``ask --explain``, if there are explanations."""
+    columns, cells = Columns(StudyView(optimizer).space, optimizer.objectives), dict[str, dict[int, Any]]()
+    for name in optimizer.objectives:
+        known = {row: found.rounded() for row, each in enumerate(explanations) if (found := each.predicted[name])}
+        cells[f"predicted.{name}"] = {row: each.mean for row, each in known.items()}
+        cells[f"spread.{name}"] = {row: each.std for row, each in known.items()}
+    cells["why"] = {row: each.why for row, each in enumerate(explanations)}
+    return [OutputColumn("explanation", columns.explaining(name), each) for name, each in cells.items() if explanations]
+
+
+def write_sheet(
+    optimizer: Optimizer,
+    trials: Sequence[Trial],
+    style: SheetStyle,
+    fields: Sequence[str] = (),
+    explanations: Sequence[Explanation] = (),
+) -> bytes:
     """The trials as a CSV file."""
-    table = _spelt_out(tabulate(optimizer, trials, fields), trials)
+    table = _spelt_out(tabulate(optimizer, trials, fields), trials) + _explained(optimizer, explanations)
     return write_csv(table, len(trials), style.mark or ".", style.encoding or "utf-8")
 
 
-def write_workbook(optimizer: Optimizer, trials: Sequence[Trial], fields: Sequence[str] = ()) -> bytes:
+def write_workbook(
+    optimizer: Optimizer, trials: Sequence[Trial], fields: Sequence[str] = (), explanations: Sequence[Explanation] = ()
+) -> bytes:
     """The trials as an .xlsx file that is ready to fill in. Pending trials have rounded settings."""
     from .formats.workbooks import write_xlsx
 
@@ -136,9 +155,8 @@ def write_workbook(optimizer: Optimizer, trials: Sequence[Trial], fields: Sequen
     table = tabulate(
         optimizer, trials, fields, lambda t: proposals.params(t) if t.state == "pending" else entries(t.params)
     )
-    return write_xlsx(
-        _spelt_out(table, trials), [trial.state == "pending" for trial in trials], StudyView(optimizer).study_id
-    )
+    table = _spelt_out(table, trials) + _explained(optimizer, explanations)
+    return write_xlsx(table, [trial.state == "pending" for trial in trials], StudyView(optimizer).study_id)
 
 
 class RoundedProposals:
@@ -220,29 +238,16 @@ class RoundedProposals:
         # Rounding all at once broke a rule. So round one at a time, and let those that are still free make up for it.
         # The last to be free is the largest of those with most digits, and not one that a batch shares.
         free = sorted(decimals, key=lambda name: (self._uses[name, asked[name]] < 2, decimals[name], asked[name]))
-        params = asked
-        while free:
-            name = free.pop(0)
-            now, step = params[name], 10.0 ** -decimals[name]
-            near = asked[name], now, now - step / 2, now + step / 2
-            for value in dict.fromkeys(self._rounded(name, each, decimals[name]) for each in near):
-                if (kept := self._repaired(params | {name: value}, free)) is not None:
-                    params = kept
-                    break
-        return params
+
+        def near(name: Any, now: float) -> Iterable[float]:
+            step = 10.0 ** -decimals[name]
+            values = asked[name], now, now - step / 2, now + step / 2
+            return dict.fromkeys(self._rounded(name, each, decimals[name]) for each in values)
+
+        return round_one_at_a_time(self._space, asked, free, near)
 
     @cached_property
     def _uses(self) -> Counter[tuple[Any, float]]:
         """How many pending trials have each value of each parameter."""
         settings = (item for trial in self._optimizer.pending for item in entries(trial.params).items())
         return Counter(item for item in settings if type(item[1]) is float)
-
-    def _repaired(self, params: dict[Any, Any], free: list[Any]) -> dict[Any, Any] | None:
-        """The settings with the ``free`` ones moved so that the rules hold, or ``None`` if that fails."""
-        space = self._space
-        if space.rules.broken_by(params) and free:
-            point = space.geometry.fill(space.encode(params)[0])
-            fixed = np.where([name in free for name in space.names], math.nan, point)
-            moved = space.decode(space.geometry.with_fixed(fixed).canonical(point[None])[0])
-            params = params | {name: moved[name] for name in free if name in moved}
-        return None if space.rules.broken_by(params) else params

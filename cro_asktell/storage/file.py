@@ -20,7 +20,17 @@ if TYPE_CHECKING:
 FORMAT = "cro-asktell study"
 # Parsed JSON can take thirty times its size in memory.
 _MOST_UNMARKED_BYTES = 10 * 10**6
-_encode = json.JSONEncoder(allow_nan=False).encode
+encode = json.JSONEncoder(allow_nan=False).encode
+# For checksums, which must not depend on the order of keys.
+encode_sorted = json.JSONEncoder(sort_keys=True).encode
+
+
+class EncodedList(list[str]):
+    """Stands for a list in a document that is only to be written: each item by ``encode``, and by ``encode_sorted``."""
+
+    def __init__(self, texts: list[str], sorted_texts: list[str]) -> None:
+        super().__init__(texts)
+        self.sorted_texts = sorted_texts
 
 
 def real_path(path: str | os.PathLike[str]) -> str:
@@ -114,8 +124,8 @@ def _layout(document: dict[str, Any]) -> str:
 
     def section(value: Any) -> str:
         if isinstance(value, list) and value:
-            return "[\n  " + ",\n  ".join(map(_encode, value)) + "\n]"
-        return _encode(value)
+            return "[\n  " + ",\n  ".join(value if isinstance(value, EncodedList) else map(encode, value)) + "\n]"
+        return encode(value)
 
     return "{\n" + ",\n".join(f'"{key}": {section(value)}' for key, value in document.items()) + "\n}\n"
 
@@ -146,7 +156,12 @@ def _sync(descriptor: int) -> None:
 def write(path: str, document: dict[str, Any]) -> str:
     """The caller holds the lock, so one temporary name is enough, and a killed writer's file is reused."""
     content = _layout(document).encode()
-    temporary = f"{path}.partial"
+    replace_content(path, content, f"{path}.partial", "the study")
+    return _fingerprint(content)
+
+
+def replace_content(path: str, content: bytes, temporary: str, what: str) -> None:
+    """Writes a file so that a crash leaves the old one or the new. ``what`` names it in an error."""
     try:
         with contextlib.suppress(FileNotFoundError):
             os.unlink(temporary)
@@ -161,7 +176,7 @@ def write(path: str, document: dict[str, Any]) -> str:
         with contextlib.suppress(OSError):
             os.unlink(temporary)
         if isinstance(error, OSError) and error.strerror:
-            raise OSError(error.errno, f"{error.strerror}, so the study was left as it was", path) from error
+            raise OSError(error.errno, f"{error.strerror}, so {what} was left as it was", path) from error
         raise
     # The rename survives a power cut only once the folder is synced. Windows and some mounts cannot do that.
     with contextlib.suppress(OSError):
@@ -170,4 +185,3 @@ def write(path: str, document: dict[str, Any]) -> str:
             _sync(folder)
         finally:
             os.close(folder)
-    return _fingerprint(content)

@@ -19,9 +19,10 @@ from ..search.engine import Engine, Settings
 from ..search.request import NothingAllowed
 from ..space import Dimension, Params, Space, SpaceLike
 from ..space.matching import same
+from ..space.precision import Roundings
 from ..storage import WorkingCopy
 from ..storage.document import from_document, to_document
-from . import arguments
+from . import arguments, notebook
 from .earlier import earlier_studies
 
 Predicate: TypeAlias = Callable[[Params], Any]
@@ -490,6 +491,10 @@ class Optimizer:
             f"budget {self.budget}, best {best.value if best else None}{remark}>"
         )
 
+    def _repr_html_(self) -> str:
+        with self._copy.lock:
+            return notebook.optimizer_table(self._engine)
+
     def _snapshot(self, trial_id: int | None) -> Trial | None:
         return None if trial_id is None else self._engine.ledger.records[trial_id].snapshot(trial_id)
 
@@ -532,6 +537,12 @@ def annotate(optimizer: Optimizer, trial_id: int, *, notes: Any = None, cost: An
     with (copy := working_copy(optimizer)).lock:
         record = arguments.with_extras(copy.engine.ledger.records[trial_id], notes, cost)
         copy.engine.annotate(trial_id, notes=record.notes, cost=record.cost, **facts)
+
+
+def ask_rounded(optimizer: Optimizer, roundings: Roundings) -> Trial:
+    """For a loop whose program takes only so many digits. It is the rounded point that is new, and keeps the rules."""
+    with (copy := working_copy(optimizer)).lock, copy.engine.all_or_nothing(fixing=True):
+        return copy.engine.ask(roundings=roundings)
 
 
 def advice_for(optimizer: Optimizer, trial_id: int) -> Callable[[Curve], bool] | None:

@@ -4,6 +4,9 @@ Each fits its own models from the archive alone, so asking never changes the tri
 recommendations rest on this study's results only, and not on the earlier studies that guide its search.
 """
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..record.pareto import most_balanced, non_dominated
@@ -35,31 +38,89 @@ def _fit_thoroughly(training: TrainingSet, names: list[str]) -> list[tuple[Warpe
     return list(zip(objectives, training.objective_models, strict=True))
 
 
-def predict(archive: Archive, points: Array, noisy: bool) -> tuple[Array, Array]:
-    """The likely results and their standard deviations without noise, as measured, each of shape (points, objectives).
+class Predictor:
+    """Fitted Gaussian processes that answer in the user's own units. It does not change when the study does.
 
-    Where the model is warped, they are the median and half the width of the central 68%. It needs at least one result.
+    Its methods take m rows of coordinates, and return arrays of shape (m, objectives). An objective that no trial has
+    measured gives NaN.
     """
-    with single_blas_thread():
-        if "predictor" not in archive.derived:
-            training = TrainingSet(archive, archive.points[_best_row(archive)], 2 * MOST_NOISY_POINTS, noisy=noisy)
-            archive.derived["predictor"] = training, _fit_thoroughly(training, archive.goals.names)
-        training, models = archive.derived["predictor"]
-        predictions = [_predict_measured(output, process, training.features(points)) for output, process in models]
-    means, stds = np.array(predictions).transpose(1, 2, 0)
-    return means, stds
+
+    def __init__(self, training: TrainingSet, models: list[tuple[WarpedObjective, GaussianProcess]]) -> None:
+        self._training, self._models = training, models
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        """The likely results and their standard deviations without noise.
+
+        Where the model is warped, they are the median and half the width of the central 68%.
+        """
+        low, middle, high = self.quantiles(points, (-1, 0, 1))
+        return middle, high / 2 - low / 2
+
+    def quantiles(self, points: Array, sigmas: Sequence[float]) -> Array:
+        """The results that lie these many standard deviations above the likely ones, along a new first axis.
+
+        They are taken where the model is Gaussian, so a warped model's two sides differ in length.
+        """
+        features, steps = self._training.features(points), np.array(sigmas, dtype=float)[:, None]
+        with single_blas_thread():
+            return np.stack([_quantiles(*model, features, steps) for model in self._models], axis=-1)
+
+    def likely(self, points: Array) -> Array:
+        """The likely results alone, which is much faster."""
+        features = self._training.features(points)
+        with single_blas_thread():
+            return np.stack([each.as_measured(process.predict_mean(features)) for each, process in self._models], -1)
+
+    def noise(self, points: Array) -> Array:
+        """The standard deviation of a measurement at these points. Roughness that the model misses counts too."""
+        features, columns = self._training.features(points), []
+        for objective, process in self._models:
+            mean, std = process.predict_mean(features), math.sqrt(process.variance * process.kernel.noise)
+            columns.append(np.abs(objective.as_measured(mean + std) / 2 - objective.as_measured(mean - std) / 2))
+        return np.stack(columns, axis=-1)
+
+    def hoped_losses(self, points: Array, sigmas: float) -> Array:
+        """The losses if every result and constraint comes out this many standard deviations better than predicted.
+
+        It has a column for each objective that is sought, and no row for a point that would still be infeasible.
+        """
+        goals = self._training.archive.goals
+        with single_blas_thread():
+            for constraint in self._training.constraint_models:
+                mean, std = constraint.predict(self._training.features(points))
+                points = points[mean - sigmas * std <= 0]
+        if not len(points):
+            return np.empty((0, len(goals.sought)))
+        aims = [
+            each.target if each.target is not None else math.inf if each.direction == "maximize" else -math.inf
+            for each in goals.objectives.values()
+        ]
+        return goals.losses(np.clip(aims, *self.quantiles(points, (-sigmas, sigmas))))
 
 
-def _predict_measured(objective: WarpedObjective, process: GaussianProcess, points: Array) -> tuple[Array, Array]:
+def _quantiles(objective: WarpedObjective, process: GaussianProcess, points: Array, sigmas: Array) -> Array:
     if not len(targets := objective.targets[~np.isnan(objective.targets)]):
-        return np.full(len(points), np.nan), np.full(len(points), np.nan)
-    mean, std = process.predict(points)
-    low, middle, high = (objective.as_measured(mean + side * std) for side in (-1, 0, 1))
+        return np.full((len(sigmas), len(points)), np.nan)
+    mean, share = process.predict_unscaled(points)
     if np.ptp(targets):
-        return middle, np.abs(high / 2 - low / 2)
+        std = np.sqrt(process.variance * share)
+        first, second = objective.as_measured(mean - sigmas * std), objective.as_measured(mean + sigmas * std)
+        # A maximized result falls as its target rises.
+        return np.where(sigmas < 0, np.minimum(first, second), np.maximum(first, second))
     # Equal results do not show how much the objective varies, so their size stands in for that.
+    middle = objective.as_measured(mean)
     size = np.abs(middle) if np.abs(middle).max() > 0 else 1.0
-    return middle, size * np.sqrt(np.minimum(process.predict_unscaled(points)[1], 1))
+    with np.errstate(over="ignore"):
+        return np.asarray(middle + sigmas * size * np.sqrt(np.minimum(share, 1)))
+
+
+def predictor(archive: Archive, noisy: bool) -> Predictor | None:
+    """The model behind ``Optimizer.predict``, which is finest near the best result. ``None`` if there is no result."""
+    if "predictor" not in archive.derived and len(archive.rows(COMPLETE)):
+        with single_blas_thread():
+            training = TrainingSet(archive, archive.points[_best_row(archive)], 2 * MOST_NOISY_POINTS, noisy=noisy)
+            archive.derived["predictor"] = Predictor(training, _fit_thoroughly(training, archive.goals.names))
+    return archive.derived.get("predictor")
 
 
 def acquisition_values(archive: Archive, points: Array, noisy: bool) -> Array:
