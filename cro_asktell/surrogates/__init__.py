@@ -25,7 +25,6 @@ from .archive import CANCELLED, COMPLETE, FAILED, PENDING, Archive, Rows
 from .cost_model import CostModel
 from .failing_values import FailingValues
 from .global_surrogate import GlobalSurrogate
-from .learning_curves import FIRST_CURVES, CurveForecast, EndedTrial, StoppingRule, at_rungs, has_blown_up, rungs
 from .local_surrogate import LocalSurrogate, Metric
 from .overall_model import OverallModel, overall_model
 from .pareto_surrogate import ParetoSurrogate, pareto_front
@@ -40,15 +39,12 @@ __all__ = [
     "CANCELLED",
     "COMPLETE",
     "FAILED",
-    "FIRST_CURVES",
     "LEAST_TRUST",
     "MOST_NOISY_POINTS",
     "MOST_POINTS",
     "PENDING",
     "Archive",
     "CostModel",
-    "CurveForecast",
-    "EndedTrial",
     "FailingValues",
     "GlobalSurrogate",
     "Hyperparameters",
@@ -62,17 +58,13 @@ __all__ = [
     "Rows",
     "RunningMeans",
     "Scale",
-    "StoppingRule",
     "TrainingSet",
     "Transfer",
     "acquisition_values",
-    "at_rungs",
     "cost_term",
-    "has_blown_up",
     "overall_model",
     "pareto_front",
     "predictor",
     "recommend_row",
-    "rungs",
     "single_blas_thread",
 ]
