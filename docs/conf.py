@@ -1,6 +1,7 @@
 """How Sphinx builds these pages into a site. ``make docs`` runs it, and any warning fails the build."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 import click
@@ -49,7 +50,7 @@ html_theme = "furo"
 html_title = f"{project} {release}"
 html_show_copyright = False
 html_copy_source = False
-html_search_scorer = "search_scorer.js"
+html_search_scorer = str(Path(__file__).with_name("search_scorer.js"))
 
 
 def add_navigation(app: Any, page: str, source: list[str]) -> None:

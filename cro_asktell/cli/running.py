@@ -87,7 +87,7 @@ def run(
     retries: int | None,
     retry_wait: float | None,
 ) -> None:
-    """Run a program for each trial until the budget or the time is spent.
+    """Run a program for each trial, until the budget or time is spent.
 
     {name} in an argument or a template stands for that parameter, {name:10.4f} gives it a format, and {id} is the
     trial's id. If the run is interrupted, the same command resumes it.

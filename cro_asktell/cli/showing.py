@@ -86,7 +86,7 @@ def best(study: str) -> None:
 @study_argument
 @listing_options("json", "csv", "xlsx")
 def front(study: str, listing: Listing) -> None:
-    """List the Pareto front: the best trade-offs between the objectives.
+    """List the Pareto front: the trials with the best trade-offs.
 
     A feasible trial is on the front unless another is better in some objective and worse in none.
     """
@@ -115,7 +115,7 @@ def front_warnings(optimizer: Optimizer) -> Iterator[str]:
 @study_argument
 @listing_options("csv", "xlsx")
 def export(study: str, listing: Listing) -> None:
-    """Write every trial, with its times and notes, as CSV or as a workbook."""
+    """Write every trial, with its times and notes, to CSV or Excel."""
     optimizer = reading(study)
     # Programs read this column from standard output. A chemist would take its "synthesis" for their own.
     with_steps = listing.form == "csv" and listing.path is None
