@@ -80,15 +80,14 @@ class Predictor:
         return np.stack(columns, axis=-1)
 
     def hoped_losses(self, points: Array, sigmas: float) -> Array:
-        """The losses if every result and constraint comes out this many standard deviations better than predicted.
+        """The losses if every result comes out this many standard deviations better than predicted.
 
-        It has a column for each objective that is sought, and no row for a point that would still be infeasible.
+        It has a column for each objective that is sought, and no row for a point that is likely to be infeasible.
         """
         goals = self._training.archive.goals
         with single_blas_thread():
             for constraint in self._training.constraint_models:
-                mean, std = constraint.predict(self._training.features(points))
-                points = points[mean - sigmas * std <= 0]
+                points = points[constraint.predict_mean(self._training.features(points)) <= 0]
         if not len(points):
             return np.empty((0, len(goals.sought)))
         aims = [
