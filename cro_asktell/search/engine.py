@@ -154,7 +154,7 @@ class Engine:
         if self._stopping is not None and self._modelled:
             for trial_id, (loss, deviation) in self._stopping.take_new_forecasts().items():
                 self.archive.put_forecast(trial_id, loss, self.settings.goals.sign * loss, deviation)
-            self.archive.raced_share = self._stopping.stopped_share
+            self.archive.stopped_share = self._stopping.stopped_share
 
     def _model(self, trial_id: int, record: Record) -> None:
         """Give a trial's coordinates to the archive and the filter."""

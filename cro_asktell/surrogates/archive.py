@@ -13,6 +13,8 @@ Rows: TypeAlias = NDArray[np.intp]
 
 CANCELLED, PENDING, FAILED, COMPLETE = range(4)
 _CODES = {"cancelled": CANCELLED, "pending": PENDING, "failed": FAILED, "complete": COMPLETE, "stopped": COMPLETE}
+# The share of a forecast's variance that counts as noise. With all of it, stopped trials would count for too little.
+FORECAST_NOISE_SHARE = 0.5
 
 
 def _grown(array: NDArray[Any], rows: int) -> NDArray[Any]:
@@ -35,8 +37,8 @@ class Archive:
         self._states = np.empty(0, dtype=np.int8)
         # The stopped trials. They count as complete, but their losses are forecasts, with this standard deviation.
         self.forecast_stds: dict[int, float] = {}
-        # Their share of the results, if the steps are folds or test cases; otherwise zero.
-        self.raced_share = 0.0
+        # Their share of the results.
+        self.stopped_share = 0.0
         # What was computed from the results, such as the models behind ``predict``. It is dropped when one changes.
         self.derived: dict[Any, Any] = {}
         # The ``Transfer`` from the earlier studies, if the search learns from any.
@@ -105,6 +107,11 @@ class Archive:
     @property
     def states(self) -> NDArray[np.int8]:
         return self._states[: self.count]
+
+    def forecast_variances(self, rows: Rows, warp: Callable[[Array], Array]) -> Array:
+        """The noise variance that each row's warped loss has for being a forecast. It is zero for a real result."""
+        losses, stds = self.losses[rows], np.array([self.forecast_stds.get(row, 0.0) for row in rows.tolist()])
+        return np.asarray(FORECAST_NOISE_SHARE * ((warp(losses + stds) - warp(losses - stds)) / 2) ** 2)
 
     def predict_costs(self, points: Array) -> Any:
         """The ``CostPrediction`` for these points, or ``None`` if the search does not plan by cost."""

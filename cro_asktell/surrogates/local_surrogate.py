@@ -145,7 +145,12 @@ class LocalSurrogate:
         self.warp = likeliest_warp(LogWarp, scale, KNEES, scale(losses), self._whitening)
         targets = np.hstack([self.warp(losses)[:, None], scaled_constraints(archive.constraints(rows))])
         self._mean, self._variance, self._alpha = regress(self._whitening, targets)
-        fitted = (targets - self._jitter * self._alpha)[:, 0]
+        row_noise: Array | float = 0.0
+        if archive.forecast_stds:  # as a share of the signal variance, which the first fit has given
+            row_noise = archive.forecast_variances(rows, self.warp) / self._variance[0]
+            self._whitening = inverse_cholesky(self._kernel(self._points, self._points), self._jitter, row_noise)
+            self._mean, self._variance, self._alpha = regress(self._whitening, targets)
+        fitted = targets[:, 0] - (self._jitter + row_noise) * self._alpha[:, 0]
         self._incumbent = fitted[archive.violations[rows] == 0].min(initial=np.inf)
         self._known, self._known_whitening = self._points, self._whitening
 

@@ -36,8 +36,6 @@ CROWDED_DISTANCE, MOST_CROWDED = 0.02, 8
 MOST_CONSTRAINTS = 4
 # The noise variance that makes a model ignore a row, such as the constraints of a stopped trial.
 UNMEASURED = 1e4
-# The share of a forecast's variance that counts as noise. With all of it, stopped trials would count for too little.
-FORECAST_NOISE_SHARE = 0.5
 # The kernel is tuned again when this share of the results in the model is new.
 STALE_SHARE = 0.06
 
@@ -165,7 +163,8 @@ class TrainingSet:
         outputs = [*targets.values(), *constraints.T]
         row_noises: list[Array | float] = [0.0] * len(outputs)
         if self.stopped.any():
-            row_noises = [self._forecast_noise(outputs[0], warp), *[UNMEASURED * self.stopped] * constraints.shape[1]]
+            forecast_noise = self.archive.forecast_variances(self.rows, warp) / max(outputs[0].var(), 1e-12)
+            row_noises = [forecast_noise, *[UNMEASURED * self.stopped] * constraints.shape[1]]
         priors = [*map(self._trusted_prior, targets), *[None] * constraints.shape[1]]
         stale = results >= hyperparameters.at_results + STALE_SHARE * len(self.rows)
         if stale or len(hyperparameters.parameters) < len(outputs):
@@ -199,13 +198,6 @@ class TrainingSet:
         return tune(
             self.columns, self.points, residuals, start, noisy=self.noisy, row_noise=row_noise, shifts=prior.shifts
         )
-
-    def _forecast_noise(self, targets: Array, warp: Warp) -> Array:
-        """The noise variance that each row has for being a forecast, as a share of the targets' variance."""
-        losses = self.archive.losses[self.rows]
-        stds = np.array([self.archive.forecast_stds.get(row, 0.0) for row in self.rows.tolist()])
-        warped_stds = (warp(losses + stds) - warp(losses - stds)) / 2
-        return np.asarray(FORECAST_NOISE_SHARE * warped_stds**2 / max(targets.var(), 1e-12))
 
     def _dependable(self) -> Mask:
         """With noise, the rows whose smoothed constraints are met too, and whose point does not mostly fail."""

@@ -38,13 +38,12 @@ def _rounded(values: Array) -> Array:
 class Scale:
     """A linear map of losses, with the lowest at 0 and the median of the others at 1. Infinities are clipped."""
 
-    def __init__(self, losses: Array, *, open_below: bool = False, feasible: Mask | None = None) -> None:
-        """With ``open_below``, a later loss may lie below all of these.
+    def __init__(self, losses: Array, *, feasible: Mask | None = None) -> None:
+        """The median is at least that of the ``feasible`` losses.
 
-        The median is at least that of the ``feasible`` losses. A search that had converged where a rule now forbids
-        it would otherwise leave all that is allowed looking equally bad.
+        A search that had converged where a rule now forbids it would otherwise leave all that is allowed looking
+        equally bad.
         """
-        self._open_below = open_below
         # Halved, so that the difference of two huge values is still a float.
         finite = losses[np.isfinite(losses)] / 2
         self._lowest, self._highest = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
@@ -59,9 +58,8 @@ class Scale:
         return 2 * min(self._typical, _LARGEST_HALF)
 
     def __call__(self, losses: Array) -> Array:
-        floor = -_LARGEST_HALF if self._open_below else self._lowest
-        excess = np.minimum(np.maximum(losses / 2, floor), self._highest) - self._lowest
-        return _rounded(np.clip(excess, -self._typical * _CEILING, self._typical * _CEILING) / self._typical)
+        excess = np.minimum(np.maximum(losses / 2, self._lowest), self._highest) - self._lowest
+        return _rounded(np.minimum(excess, self._typical * _CEILING) / self._typical)
 
     def losses(self, scaled: Array) -> Array:
         """The inverse, which goes on beyond the lowest and the highest."""
@@ -130,16 +128,6 @@ class ArcsinhWarp(Warp):
 
     def log_slope(self, scaled: Array) -> Array:
         return np.asarray(-np.log1p((scaled / self.knee) ** 2) / 2)
-
-
-class SymmetricLogWarp(Warp):
-    """sign(x) log(1 + |x| / knee). It is for learning curves, which can fall below every loss seen so far."""
-
-    def compress(self, scaled: Array) -> Array:
-        return np.asarray(np.sign(scaled) * np.log1p(np.abs(scaled / self.knee)))
-
-    def expand(self, targets: Array) -> Array:
-        return np.asarray(self.knee * np.sign(targets) * np.expm1(np.minimum(np.abs(targets), 50)))
 
 
 def likeliest_warp(

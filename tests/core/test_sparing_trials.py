@@ -145,13 +145,12 @@ def test_results_that_crowd_beyond_a_later_rule_do_not_slow_the_search(seed):
 
     errors, rng = [], np.random.default_rng(seed)
     for index in range(5):
-        old = cro.Optimizer(floats(4), budget=65, seed=seed + index)
-        steps = rng.normal(size=(35, 4)) * np.logspace(-0.5, -5, 35)[:, None] * [1, 1, 1, 0]
+        old = cro.Optimizer(floats(4), budget=25, seed=seed + index)
+        steps = rng.normal(size=(35, 4)) * np.logspace(-1, -6, 35)[:, None] * [1, 1, 1, 0]
         for point in (np.full(4, 0.5), *rng.random((4, 4)), *np.clip(steps + np.array([0.2, 0.2, 0.2, 1]), 0, 1)):
             old.add(params := dict(zip(floats(4), point.tolist(), strict=True)), loss(params))
         run(new := old.with_space(floats(4), rules=["x3 <= 0.6"]), loss)
         errors.append(new.best.value)
-    print(errors)
     assert statistics.median(errors) < 2e-3
 
 

@@ -16,7 +16,7 @@ from cro_asktell.surrogates.gaussian_process import (
     negative_log_posterior,
     tune,
 )
-from cro_asktell.surrogates.warping import ArcsinhWarp, LogWarp, Scale, SymmetricLogWarp, likeliest_warp
+from cro_asktell.surrogates.warping import ArcsinhWarp, LogWarp, Scale, likeliest_warp
 
 
 @pytest.mark.parametrize("priors", [DETAILED, SMOOTH])
@@ -56,7 +56,7 @@ def test_the_kriging_believer_keeps_the_mean_and_removes_the_variance():
     assert model.predict(far)[0] == pytest.approx(mean) and model.predict(far)[1] < 0.01 * std
 
 
-@pytest.mark.parametrize("kind", [LogWarp, ArcsinhWarp, SymmetricLogWarp])
+@pytest.mark.parametrize("kind", [LogWarp, ArcsinhWarp])
 def test_a_warp_can_be_undone(kind):
     losses = np.array([-3.0, -2.5, 0.0, 7.0, 4000.0])
     warp = kind(Scale(losses), 0.3)

@@ -38,18 +38,18 @@ UNPLANNED_AHEAD = 0.5
 OPENING_AHEAD = 0.25
 
 
-def _race_bonus(problem: Problem, ahead: float) -> float:
-    """How much a race favours the global search and its exploration, from 0 to 1.
+def _stopping_bonus(problem: Problem, ahead: float) -> float:
+    """How much early stopping favours the global search and its exploration, from 0 to 1.
 
     A long shot that misses costs only a step or two, while a small step is hard to tell from the best point and runs
     long. There is no bonus if the end is not known, since it may come before a discovery has been refined.
     """
-    return problem.archive.raced_share if ahead < math.inf else 0.0
+    return problem.archive.stopped_share if ahead < math.inf else 0.0
 
 
 def global_share(problem: Problem, local: LocalSearch, results: int, ahead: float) -> float:
     """The chance that the next evaluation goes to the global search."""
-    beside_trust_region = GLOBAL_SHARE + (1 - GLOBAL_SHARE) * _race_bonus(problem, ahead)
+    beside_trust_region = GLOBAL_SHARE + (1 - GLOBAL_SHARE) * _stopping_bonus(problem, ahead)
     if problem.noisy or not problem.continuous:
         return beside_trust_region if local.assisted is None else GLOBAL_SHARE_WITH_CMA
     if local.assisted is not None:
@@ -69,7 +69,7 @@ def return_share(problem: Problem, budget: Budget) -> float:
 
 def global_exploration(problem: Problem, budget: Budget) -> float:
     """The exploration factor. Exploring pays only if there are evaluations ahead in which to use what is found."""
-    boost = 1 + _race_bonus(problem, budget.trials_ahead)
+    boost = 1 + _stopping_bonus(problem, budget.trials_ahead)
     opening_left = min(OPENING - budget.trials, (budget.trials_ahead - budget.trials) / 2)
     if problem.continuous and not problem.noisy and opening_left > 0:
         return boost * _exploration(OPENING_AHEAD * opening_left)
