@@ -16,7 +16,7 @@ from .space import Choice, Float, Int, Levels, Normal
 from .study import open_study
 from .study.optimizer import Optimizer
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ACRO",
