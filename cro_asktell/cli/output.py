@@ -52,9 +52,10 @@ def as_task(trial: Trial) -> dict[str, Any]:
     return {"id": trial.id, "params": trial.params}
 
 
-def _as_json(explanation: Explanation) -> dict[str, Any]:
+def as_explained_task(trial: Trial, explanation: Explanation) -> dict[str, Any]:
+    """A trial to evaluate, as ``ask --explain`` prints it."""
     predicted = {name: each and each._asdict() for name, each in explanation.predicted.items()}
-    return {"predicted": predicted, "why": explanation.why}
+    return {**as_task(trial), "predicted": predicted, "why": explanation.why}
 
 
 def as_result(trial: Trial) -> dict[str, Any]:
@@ -98,7 +99,7 @@ class Listing:
         if self.form == "csv":
             return write_sheet(optimizer, trials, self.style, notes, explanations)
         if explanations:
-            return json_lines(as_json(trial) | _as_json(each) for trial, each in zip(trials, explanations, strict=True))
+            return json_lines(map(as_explained_task, trials, explanations))
         return json_lines(map(as_json, trials))
 
     def deliver(self, content: bytes) -> None:

@@ -72,6 +72,24 @@ def test_it_asks_what_the_commands_ask(tmp_path):
     assert json.loads(answers[1]) == {"id": 0, "state": "complete", "remaining": 11}
 
 
+def test_it_explains_as_the_command_does(tmp_path):
+    study = new_study(tmp_path, asked=[{"x": 1}, {"x": 3}], **TWO)
+    serve(study, call("tell", id=0, value=[80, None]), call("tell", id=1, value=[70, None]))
+    copy = shutil.copy(study, tmp_path / "copy.json")
+    one, batch, plain, wrong = serve(
+        study,
+        call("ask", explain=True),
+        call("ask", n=2, explain=[True]),
+        call("ask", explain=False),
+        call("ask", explain="why"),
+    )
+    (warning,), printed = one.pop("warnings"), succeed("ask", copy, "--explain")
+    assert [one] == objects(printed) and one["predicted"]["yield"]["std"] > 0 and one["predicted"]["price"] is None
+    assert warning.startswith("do not rely on the predictions") and warning in printed.stderr
+    assert batch["trials"] == objects(succeed("ask", copy, "-n", 2, "--explain"))
+    assert list(plain) == ["id", "params"] and "explain must be" in wrong["error"]
+
+
 def test_a_batch_is_one_line_even_if_it_falls_short(tmp_path):
     study = new_study(tmp_path, {"a": cro.Int(0, 2), "b": cro.Int(0, 1), "c": cro.Int(0, 1)})
     short, one, none = serve(

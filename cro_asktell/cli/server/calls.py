@@ -10,9 +10,9 @@ from ...space.space import entries
 from ...storage import live_runs
 from ...study.optimizer import Optimizer
 from ...study.view import StudyView
-from ..asking import MOST_ASKED, ask_trials
+from ..asking import MOST_ASKED, ask_trials, explain_trials
 from ..options import MOST_BUDGET, shared_names
-from ..output import as_result, as_task, status_of
+from ..output import as_explained_task, as_result, as_task, status_of
 from ..showing import front_warnings, recommended
 from .requests import Call, settings
 
@@ -47,14 +47,18 @@ def _used_point(optimizer: Optimizer, trial_id: int, params: Any) -> dict[Any, A
     return {name: value for name, value in point.items() if name in given or name not in absent}
 
 
-def ask(optimizer: Optimizer, *, n: int | None = None, same: Sequence[str] = (), set: Any = None) -> Answer:
+def ask(
+    optimizer: Optimizer, *, n: int | None = None, same: Sequence[str] = (), set: Any = None, explain: bool = False
+) -> Answer:
     space = StudyView(optimizer).space.unrestricted
     if n is not None and not 1 <= n <= MOST_ASKED:
         raise ValueError(f"n must be from 1 to {MOST_ASKED:,}, got {n}")
     fixed = settings("set", {} if set is None else set, space)
     trials, remarks = ask_trials(optimizer, n or 1, shared_names(same, space, "same"), fixed)
-    _warn_of(remarks)
-    return as_task(trials[0]) if n is None else {"trials": list(map(as_task, trials))}
+    explanations, doubts = explain_trials(optimizer, trials) if explain else ([], [])
+    _warn_of(doubts + remarks)
+    tasks = list(map(as_explained_task, trials, explanations) if explain else map(as_task, trials))
+    return tasks[0] if n is None else {"trials": tasks}
 
 
 def enqueue(optimizer: Optimizer, *, params: Any) -> Answer:

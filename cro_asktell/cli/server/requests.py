@@ -128,7 +128,7 @@ def _flag(name: str, value: Any) -> bool:
 
 _READERS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("id", "n", "step"), _whole_number),
-    "overwrite": _flag,
+    **dict.fromkeys(("overwrite", "explain"), _flag),
     "value": _results,
     "cost": _number,
     "constraints": lambda name, value: [_number("a constraint", each) for each in _listed(value)],
