@@ -10,3 +10,8 @@ def is_infeasible(study: StudyView, trial: Trial) -> bool:
         return False
     limits = study.goals.margins(trial.values) + (trial.constraints or ())
     return any(limit > 0 for limit in limits) or bool(study.space.rules_broken_by_trial(trial.params))
+
+
+def has_measured(study: StudyView, trial: Trial) -> bool:
+    """Whether a trial has every result that it is judged by."""
+    return trial.values is not None and all(trial.values[name] is not None for name in study.goals.judged)

@@ -14,6 +14,7 @@ from ..study.optimizer import Optimizer
 from ..study.view import optimizer_of
 from .model import ResultModel
 from .model_check import why_unsound
+from .untried import Untried
 
 # The pairs of points for each parameter, and for all together where there are very many.
 _PAIRS, _FEWEST_PAIRS, _MOST_IN_ALL = 1024, 64, 20_000
@@ -39,6 +40,8 @@ def importances(study: Any, *, objective: str | None = None) -> dict[Any, float]
     found = shares(optimizer, objective)
     if doubt := why_unsound(optimizer, objective):
         warnings.warn(f"do not rely on these importances: {doubt}", stacklevel=2)
+    elif gap := Untried(optimizer).in_words(choices=False):
+        warnings.warn(f"a small share may hide an important parameter: {gap}", stacklevel=2)
     return found
 
 

@@ -67,5 +67,8 @@ def why_unsound(optimizer: Optimizer, objective: str | None = None) -> str | Non
     """Why nothing may be concluded from the model, as a clause; or ``None`` if it is sound."""
     model = "the model" if len(optimizer.objectives) == 1 else f"the model of {ResultModel(optimizer, objective).name}"
     if (check := check_model(optimizer, objective)) is None:
-        return f"{model} cannot be checked until there are differing results at {FEWEST_CHECKED} well-spread settings"
+        needed = f"differing results at {FEWEST_CHECKED} well-spread settings"
+        if any(trial.state == "stopped" for trial in optimizer.trials):
+            needed += ", not counting trials that were stopped early"
+        return f"{model} cannot be checked until there are {needed}"
     return None if is_sound(check) else f"{model} is no good, since it cannot predict results that it has not seen"

@@ -20,8 +20,10 @@ from ..record.pareto import non_dominated
 from ..space import Array
 from ..study.optimizer import Optimizer
 from ..study.view import StudyView
+from .feasibility import has_measured
 from .model import ResultModel
 from .model_check import why_unsound
+from .untried import Untried
 
 # A gain is little below this share of the way from the median of the first results to the best.
 LITTLE_SHARE, FIRST_RESULTS = 0.05, 10
@@ -48,6 +50,7 @@ class Outlook:
         gain: How much better the result could plausibly get, with as many evaluations again.
         noise: The standard deviation of a measurement. It is ``None`` unless the study is noisy.
         threshold: The largest gain that counts as little.
+        of_front: Whether those gains are how far a front moves, anywhere along it, and not gains on the best trial.
     """
 
     verdict: Literal["more to gain", "little to gain", "cannot tell"]
@@ -56,21 +59,25 @@ class Outlook:
     gain: float | None = None
     noise: float | None = None
     threshold: float | None = None
+    of_front: bool = False
 
     def in_words(self) -> str:
         if self.verdict == "cannot tell":
             return f"We cannot tell whether more evaluations would pay: {self.reason}."
         result = "the result" if self.objective == VALUE else self.objective
+        aim, unit = ("move the front", f" in {self.objective}") if self.of_front else (f"improve {result}", "")
         if self.verdict == "more to gain":
-            size = f"As many again could plausibly improve {result} by about {_rough(self.gain)}."
+            size = f"As many again could plausibly {aim} by about {_rough(self.gain)}{unit}."
             sentences = [f"More evaluations may pay: {self.reason}.", size]
+            if self.of_front:
+                sentences.append("That may be for another trade-off than the recommended one.")
         else:
             sentences = [f"Little is left to gain: {self.reason}."]
             if self.threshold:
                 limit = _rough(self.threshold)
-                sentences.append(f"As many evaluations again are unlikely to improve {result} by more than {limit}.")
+                sentences.append(f"As many evaluations again are unlikely to {aim} by more than {limit}{unit}.")
         if self.noise is not None:
-            sentences.append(f"The noise of one measurement is about {_rough(self.noise)}.")
+            sentences.append(f"The noise of one measurement is about {_rough(self.noise)}{unit}.")
         return " ".join(sentences)
 
 
@@ -84,6 +91,11 @@ def outlook(optimizer: Optimizer) -> Outlook:
     ended = [trial for trial in optimizer.trials if trial.state not in ("pending", "cancelled")]
     modelled = view.modelled_trials()
     usable = [trial for trial in ended if trial.id in modelled and trial.feasible and _is_finite(view.goals, trial)]
+    # After a new objective, it is not feasibility that the earlier trials lack.
+    measured = [trial.id for trial in ended if has_measured(view, trial)]
+    judged = "both " * (len(view.goals.judged) == 2) + " and ".join(view.goals.judged)
+    if not measured and any(trial.values for trial in ended):
+        return Outlook("cannot tell", view.goals.first, f"no trial has measured {judged} yet")
     if not usable:
         which = "feasible result in this space" if any(trial.values for trial in ended) else "result"
         return Outlook("cannot tell", view.goals.first, f"there is no {which} yet")
@@ -93,9 +105,14 @@ def outlook(optimizer: Optimizer) -> Outlook:
         if doubt := why_unsound(optimizer, name):
             return Outlook("cannot tell", name, doubt)
     first_latest = ended[-int(_LATEST_SHARE * len(ended))].id
+    if measured[0] >= first_latest:
+        return Outlook("cannot tell", view.goals.first, f"only the latest trials have measured {judged}")
     if usable[0].id >= first_latest:
         return Outlook("cannot tell", view.goals.first, "only the latest trials have a feasible result")
-    return _weigh(optimizer, view, usable, first_latest, len(ended))
+    found = _weigh(optimizer, view, usable, first_latest, len(ended))
+    if found.verdict == "little to gain" and (gap := Untried(optimizer).in_words(choices=True)):
+        return Outlook("cannot tell", view.goals.first, gap)
+    return found
 
 
 def _is_finite(goals: Goals, trial: Trial) -> bool:
@@ -136,7 +153,7 @@ def _weigh(optimizer: Optimizer, view: StudyView, trials: Sequence[Trial], first
     reason, size = max(parts, key=parts.__getitem__), sum(part.size for part in parts.values())
     name, threshold = list(goals.sought)[column := parts[reason].column], float(thresholds[column])
     gain = size * threshold if math.isfinite(size) else parts[reason].gain
-    numbers = gain, float(noise[column]) if optimizer.noisy else None, threshold
+    numbers = gain, float(noise[column]) if optimizer.noisy else None, threshold, goals.several
     if size > 1:
         return Outlook("more to gain", name, reason, *numbers)
     return Outlook("little to gain", name, "the model sees nothing much better than the best so far", *numbers)

@@ -186,7 +186,7 @@ def _outlook_status(optimizer: Optimizer) -> dict[str, Any]:
             found = outlook(optimizer)
     except Exception as error:  # the rest of the status is needed most when something is wrong
         found = Outlook("cannot tell", StudyView(optimizer).goals.first, f"the model failed with {error!r}")
-    return {**asdict(found), "in_words": found.in_words()}
+    return {key: value for key, value in asdict(found).items() if key != "of_front"} | {"in_words": found.in_words()}
 
 
 def status_of(optimizer: Optimizer, runs: Sequence[LiveRun]) -> dict[str, Any]:

@@ -166,3 +166,11 @@ def test_a_band_ends_where_the_measured_results_do():
     assert max(each.high.max() for each in slices) == 100
     assert min(each.low.min() for each in slices) == min(trial.value for trial in optimizer.trials)
     assert all((each.low <= each.mean).all() and (each.mean <= each.high).all() for each in slices)
+
+
+@pytest.mark.parametrize(("name", "dimension"), [("new", UNIT), ("kind", cro.Choice(["q", "r"]))])
+def test_a_parameter_that_was_never_varied_is_not_passed_off_as_unimportant(name, dimension):
+    space = BOX | {"kind": cro.Choice(["p", "q"])}
+    optimizer = sampled(lambda p: p["a"] + 2 * p["b"], space).with_space(space | {name: dimension})
+    with pytest.warns(UserWarning, match=f"no trial has varied {name} yet"):
+        cro.importances(optimizer)

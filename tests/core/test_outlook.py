@@ -98,7 +98,11 @@ def test_a_gap_in_a_front_is_a_gain_and_a_full_front_is_not():
     gapped = outlook(study_of(trade_off, ends + scattered(40, 0.6), objectives=goals))
     assert gapped.verdict == "more to gain" and 0.45 < gapped.gain < 0.75  # 0.5 is there, and the model hopes for more
     behind = scattered(50, 0.3)
-    assert outlook(study_of(trade_off, behind[:10] + full + behind[10:], objectives=goals)).verdict == "little to gain"
+    filled = outlook(study_of(trade_off, behind[:10] + full + behind[10:], objectives=goals))
+    assert filled.verdict == "little to gain"
+    # Each objective is at its best at one end already, so the words must not promise to improve one.
+    assert f"move the front by about {gapped.gain:.2g} in {gapped.objective}. That may be for" in gapped.in_words()
+    assert f"move the front by more than {filled.threshold:.2g} in {filled.objective}." in filled.in_words()
 
 
 def test_nothing_is_left_when_every_setting_was_tried_whatever_the_model():
@@ -139,6 +143,52 @@ def test_it_cannot_tell_before_results_have_been_feasible_for_a_while():
     assert "no feasible result" in outlook(optimizer).reason
     optimizer.add({"a": 1.0, "b": 1.0}, [1, 2])
     assert "only the latest" in outlook(optimizer).reason
+
+
+@pytest.mark.parametrize("goal", ["minimize", cro.Objective(high=5)])
+def test_after_a_new_objective_it_names_what_is_not_measured(goal):
+    optimizer = study_of(bowl, scattered(60), objectives={"loss": "minimize"})
+    optimizer = optimizer.with_space(BOX, objectives={"loss": "minimize", "cost": goal})
+    assert outlook(optimizer).reason == "no trial has measured both loss and cost yet"
+    for a, b in itertools.product(np.linspace(0, 1, 4), np.linspace(0, 1, 3)):
+        optimizer.add({"a": a, "b": b}, [bowl(a, b), a])
+    assert outlook(optimizer).reason == "only the latest trials have measured both loss and cost"
+
+
+def settled_study():
+    """It has come a long way, so that little is left to gain by comparison. Its choice does nothing."""
+    points = [(a, b, "pq"[row % 2]) for row, (a, b) in enumerate([*scattered(10, 0.9), (0.3, 0.6), *scattered(50)])]
+    return study_of(lambda a, b, kind: bowl(a, b) ** 3, points, BOX | {"kind": cro.Choice(["p", "q"])})
+
+
+@pytest.mark.parametrize(
+    ("added", "tried", "reason"),
+    [
+        ({"c": cro.Float(0, 1)}, {"c": 0.9}, "no trial has varied c yet"),
+        ({"kind": cro.Choice(["p", "q", "r"])}, {"kind": "r"}, "no trial has had kind = r yet"),
+    ],
+)
+def test_it_does_not_give_up_on_what_was_added_and_never_tried(added, tried, reason):
+    optimizer = settled_study()
+    assert outlook(optimizer).verdict == "little to gain"
+    optimizer = optimizer.with_space(optimizer.space | added)
+    assert (outlook(optimizer).verdict, outlook(optimizer).reason) == ("cannot tell", reason)
+    optimizer.fail(optimizer.add({"a": 0.9, "b": 0.1, "kind": "p"} | tried))
+    assert outlook(optimizer).verdict == "little to gain"
+
+
+def test_a_choice_that_the_rules_forbid_need_not_be_tried():
+    space = BOX | {"kind": cro.Choice(["p", "q", "r"])}
+    assert outlook(settled_study().with_space(space, rules=["kind != 'r'"])).verdict == "little to gain"
+
+
+def test_a_model_that_waits_for_results_says_that_stopped_trials_are_none():
+    optimizer = study_of(bowl, scattered(5), steps=3)
+    assert "stopped" not in outlook(optimizer).reason
+    for trial in optimizer.ask_many(10):
+        optimizer.report(trial, bowl(**trial.params), step=1)
+        optimizer.stop(trial)
+    assert outlook(optimizer).reason.endswith("not counting trials that were stopped early")
 
 
 def test_rough_results_leave_room_for_luck_though_the_best_came_first():

@@ -70,6 +70,12 @@ def told(results, **settings):
 
 
 @pytest.mark.slow
+def test_a_parameter_that_was_never_varied_is_pointed_out(tmp_path):
+    study = study_of(known, 30).with_space(SPACE | {"<new>": cro.Float(0, 1)})
+    assert "no trial has varied <new> yet" in Report(study, tmp_path).text("importances")
+
+
+@pytest.mark.slow
 def test_the_report_of_a_known_function(tmp_path):
     study = study_of(known, 30, objectives={"yield": "maximize"})
     study.add({"idle": 1.0, "peak": 7.0, "base": "strong"}, 95)

@@ -17,6 +17,7 @@ from ...analysis.model import ResultModel
 from ...analysis.model_check import FEWEST_CHECKED, check_model, is_sound
 from ...analysis.outlook import outlook
 from ...analysis.pair_map import is_short_list, leading_pair, measured_map, modelled_map
+from ...analysis.untried import Untried
 from ...analysis.wording import trust_in_words
 from ...record.objectives import aim_of
 from ...space import entries
@@ -163,6 +164,7 @@ def page_of(optimizer: Optimizer) -> str:
         "setting_digits": _setting_digits(study),
         "answer": best and answer_of(optimizer, best, study.trials),
         "outlook": best and outlook(optimizer),
+        "unvaried": explained and Untried(optimizer).in_words(choices=False),
         "view": StudyView(optimizer),
         "explained": explained,
         "progress": has_ended and pictures.in_both_widths(partial(draw_progress, study), 3.4),
