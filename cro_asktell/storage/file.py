@@ -114,6 +114,11 @@ def read(path: str) -> tuple[Any, str]:
             cause = "is empty, so it is not a study"
         elif not content.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"{"):
             cause = "is not a cro-asktell study: it does not hold JSON"
+        elif getattr(error, "msg", None) == "Extra data" and FORMAT.encode() not in content:
+            cause = (
+                "is not a cro-asktell study: it holds JSON Lines. If it is the checkpoint of a CROSearchCV, "
+                "make a study of the fitted search with cro_sklearn.to_optimizer(search).save(...)"
+            )
         else:
             cause = f"is truncated or damaged: it is not valid JSON ({error}). Restore it from a copy"
         raise CheckpointError(f"{path} {cause}") from None

@@ -8,7 +8,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 import cro_asktell as cro
-from cro_sklearn import to_optimizer
+from cro_sklearn import CROSearchCV, to_optimizer
 
 X, Y = load_iris(return_X_y=True)
 
@@ -27,3 +27,13 @@ def test_the_best_is_compared_with_the_estimators_own_parameters(tmp_path):
 def test_a_search_that_did_not_try_them_has_no_baseline():
     study = to_optimizer(GridSearchCV(SVC(), {"C": [0.1, 10]}, cv=2).fit(X, Y))
     assert not any("baseline" in trial.notes for trial in study.trials)
+
+
+def test_a_checkpoint_that_is_taken_for_a_study_is_not_called_damaged(tmp_path):
+    search = CROSearchCV(SVC(), {"C": [0.1, 10]}, n_iter=2, cv=2, checkpoint=(path := tmp_path / "svc.jsonl")).fit(X, Y)
+    with pytest.raises(cro.CheckpointError, match=r"is not a cro-asktell study.*to_optimizer"):
+        cro.Optimizer.load(path)
+    to_optimizer(search).save(path := tmp_path / "study.json")
+    path.write_bytes(2 * path.read_bytes())
+    with pytest.raises(cro.CheckpointError, match="damaged"):
+        cro.Optimizer.load(path)
