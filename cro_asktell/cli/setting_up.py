@@ -12,6 +12,7 @@ from ..algorithms import NAMED
 from ..common import checks
 from ..common.messages import Message
 from ..driver.progress import cost_in_words
+from ..driver.recording import unknown_to_a_loop
 from ..record import VALUE
 from ..record.objectives import aim_of
 from ..sheets.columns import Columns
@@ -219,6 +220,8 @@ def change(study: str, space: str | None, pool: str | None, no_pool: bool, hints
         say(f"Its goal is now to {aims(new) or f'{new.direction} the value'}.")
         for remark in _consequences_of_objectives(old, new):
             say("Note: ", remark)
+    if storage.live_runs(study) and (what := unknown_to_a_loop(StudyView(new), old.space, old.objectives)):
+        warn(f"the run that is live does not know the new {what}, so it will finish its trials and end; start it again")
 
 
 def _consequences_of_objectives(old: Optimizer, new: Optimizer) -> list[str]:

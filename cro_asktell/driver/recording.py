@@ -5,7 +5,7 @@ import math
 import time
 import warnings
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from .. import storage
 from ..common.errors import CheckpointError
@@ -207,6 +207,13 @@ def outcome_of(trial: Trial) -> str:
     return f"failed: {trial.reason}" if trial.values is None else result_in_words(trial)
 
 
+def unknown_to_a_loop(study: StudyView, parameters: Iterable[object], objectives: Iterable[str]) -> str | None:
+    """What a loop that began with these names cannot evaluate. Fewer objectives or other goals do no harm."""
+    if set(study.space.names) != set(parameters):
+        return "parameters"
+    return None if set(study.goals.names) <= set(objectives) else "objectives"
+
+
 class SharedStudy(InMemoryStudy):
     """A study whose file is kept up to date, and to which other processes may write while the loop runs.
 
@@ -236,16 +243,7 @@ class SharedStudy(InMemoryStudy):
         self._jobs: weakref.WeakSet[Job] = weakref.WeakSet()
         self._adopted: list[Job] = []
         self._announced: list[str] | None = None
-        self._names = self._parameter_names()
-
-    def _parameter_names(self) -> set[object]:
-        return set(StudyView(self.optimizer).space.names)
-
-    def _unknown_to_the_loop(self) -> str | None:
-        """What the study has been given that the loop cannot evaluate. Fewer objectives or other goals do no harm."""
-        if self._parameter_names() != self._names:
-            return "parameters"
-        return None if set(StudyView(self.optimizer).goals.names) <= set(self._goals.names) else "objectives"
+        self._names = StudyView(optimizer).space.names
 
     @contextlib.contextmanager
     def held(self, time_limit: TimeLimit | None) -> Iterator[None]:
@@ -284,7 +282,8 @@ class SharedStudy(InMemoryStudy):
             return None
         if not (self._adopted or self._put_off or self.optimizer.remaining):
             self._adopt(unowned=False)  # a loop beside this one may have died meanwhile
-        if (changed := self._unknown_to_the_loop()) and (self._adopted or self.optimizer.remaining):
+        changed = unknown_to_a_loop(StudyView(self.optimizer), self._names, self._goals.names)
+        if changed and (self._adopted or self.optimizer.remaining):
             raise CheckpointError(
                 f"{self._hold.path} was given other {changed} during the run, so no further trial is started. "
                 f"Every result is recorded; start again with the new {changed}"

@@ -133,7 +133,7 @@ class Goals:
                 Message(
                     "steps need one objective that is minimized or maximized: a curve that is cut short "
                     "cannot be placed on a front, beside a target or within bounds. Give a bound on another result "
-                    "as constraints; or drop ",
+                    "as constraints; or start a study without ",
                     Term("steps", "--steps"),
                     ", and run each trial to its end",
                 )

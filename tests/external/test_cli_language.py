@@ -76,7 +76,7 @@ def test_a_bad_space_file(table):
     [
         (f"rules = [\"solvent < 'oil'\"]\n{SOLVENT}", "", 'or give it type = "levels"'),
         (X + GOALS, "--maximize", "--maximize cannot be combined with objectives"),
-        (X + GOALS, "--steps 3", "or drop --steps,"),
+        (X + GOALS, "--steps 3", "or start a study without --steps,"),
         (X, "--algorithm acro", "this algorithm paces itself by the number of evaluations; give --budget"),
     ],
 )

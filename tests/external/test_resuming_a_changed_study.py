@@ -3,6 +3,7 @@
 import warnings
 
 import pytest
+from cli_support import succeed
 
 import cro_asktell as cro
 
@@ -80,6 +81,31 @@ def test_a_running_loop_saves_its_results_and_ends_when_the_parameters_change(tm
         cro.minimize(f, {"x": cro.Float(0, 1)}, budget=4, seed=0, checkpoint=path)
     saved = cro.Optimizer.load(path)
     assert (list(saved.space), [trial.value for trial in saved.trials], len(seen)) == (["x", "y"], [1, 2], 2)
+
+
+@pytest.mark.parametrize(
+    ("added", "what"),
+    [
+        ("", None),
+        ('y = { type = "float", low = 0, high = 1 }', "parameters"),
+        (
+            "\n".join(f'{name} = {{ type = "objective", direction = "minimize" }}' for name in ("value", "mass")),
+            "objectives",
+        ),
+    ],
+)
+def test_change_warns_if_it_ends_a_live_run(tmp_path, added, what):
+    path, space, said = tmp_path / "study.json", tmp_path / "space.toml", []
+    space.write_text(f'x = {{ type = "float", low = 0, high = 2 }}\n{added}')
+
+    def f(params):
+        said.append(succeed("change", path, "--space", space).stderr)
+        return 1.0
+
+    cro.minimize(f, {"x": cro.Float(0, 1)}, budget=1, seed=0, checkpoint=path)
+    assert f"the run that is live does not know the new {what}" in said[0] if what else "live" not in said[0]
+    space.write_text('z = { type = "float", low = 0, high = 2 }')
+    assert "live" not in succeed("change", path, "--space", space).stderr
 
 
 def test_another_study_with_the_same_seed_is_not_taken_for_a_changed_one(tmp_path):
