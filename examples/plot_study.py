@@ -1,33 +1,34 @@
-"""Draw a study's progress and its parameters into ``study.png``, or into the file named on the command line.
+"""Tune a support vector machine, and draw the study into ``study.png``, or into the file named on the command line.
 
-Needs ``pip install ".[plot]"`` in a clone. It also makes docs/images/study.png.
+Needs ``pip install ".[sklearn,plot]"`` in a clone. It also makes docs/images/study.png.
 """
 
-import math
 import sys
 from typing import Any
 
 from matplotlib.figure import Figure
+from sklearn.datasets import load_breast_cancer
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
 
 import cro_asktell as cro
 
-SPACE: dict[str, cro.Float | cro.Int | cro.Choice] = {
-    "rate": cro.Float(1e-5, 1, log=True),
-    "depth": cro.Int(1, 12),
-    "activation": cro.Choice(["relu", "tanh", "gelu"]),
+SPACE: dict[str, cro.Float | cro.Choice] = {
+    "C": cro.Float(1e-3, 1e3, log=True),
+    "gamma": cro.Float(1e-5, 1, log=True),
+    "kernel": cro.Choice(["rbf", "poly", "sigmoid"]),
 }
 
 
-def loss(params: dict[str, Any]) -> float:
-    """A made-up training run, which diverges when the rate is too high."""
-    if params["rate"] > 0.1:
-        return math.nan
-    handicap = {"relu": 0.15, "tanh": 0.4, "gelu": 0.0}[params["activation"]]
-    return float(0.1 + 0.25 * (math.log10(params["rate"]) + 2.3) ** 2 + 0.02 * (params["depth"] - 9) ** 2 + handicap)
-
-
 def main() -> None:
-    optimizer = cro.minimize(loss, SPACE, budget=40, seed=0).optimizer
+    inputs, labels = load_breast_cancer(return_X_y=True)
+
+    def error_rate(params: dict[str, Any]) -> float:
+        return float(1 - cross_val_score(make_pipeline(StandardScaler(), SVC(**params)), inputs, labels).mean())
+
+    optimizer = cro.minimize(error_rate, SPACE, budget=40, seed=0).optimizer
     figure = Figure(figsize=(9, 5), layout="constrained")
     top, bottom = figure.subfigures(2, 1, squeeze=False).flat
     cro.plot.progress(optimizer, figure=top)

@@ -5,7 +5,7 @@ _TRUST_IN_WORDS = (
     (0.85, "trusted, since it agrees with the results so far"),
     (0.3, "partly trusted, since the results so far neither bear it out nor rule it out"),
     (0.1, "little trusted, since it fits the results so far poorly"),
-    (0.0, "not trusted, since it does not predict what this study seeks"),
+    (0.0, "not trusted, since it does not predict this study's results"),
 )
 
 
