@@ -49,7 +49,7 @@ class _Front(HypervolumePareto):  # type: ignore[misc]
 
 
 class CRO(base.Optimizer):  # type: ignore[misc]
-    """Chemical Reaction Optimization, for use wherever ``ng.optimizers.NGOpt`` is.
+    """A Nevergrad optimizer that does Bayesian optimization. Use it in place of ``ng.optimizers.NGOpt``.
 
     >>> optimizer = CRO(parametrization=2, budget=60)
     >>> optimizer.parametrization.random_state.seed(0)
@@ -57,11 +57,13 @@ class CRO(base.Optimizer):  # type: ignore[misc]
     array([0.5, 0.5])
 
     Args:
-        parametrization: Any Nevergrad parameter, or the number of unbounded dimensions.
-        budget: How many evaluations are planned, if that is known.
-        num_workers: How many evaluations run at once.
+        parametrization: Any Nevergrad parameter, or a number of unbounded dimensions.
+        budget: How many evaluations you plan. The search paces itself by it, and ``minimize`` needs it.
+        num_workers: How many evaluations run in parallel.
         algorithm: A name or an options object, as for ``cro_asktell.Optimizer``.
-        learn_from: Earlier work that guides the search, as for ``ParametrizedCRO``.
+        learn_from: A list of earlier work for a warm start. Each item is a Nevergrad optimizer of any kind, an
+            ``Optimizer``, a ``Result`` or the path of a study file. They are read at once. Parameters are matched by
+            name, and losses by their order.
     """
 
     # These defaults serve the dumps that lack them. First, the arrays whose layers could not be read.
@@ -109,17 +111,20 @@ class CRO(base.Optimizer):  # type: ignore[misc]
         return self._search
 
     def set_objective_weights(self, weights: Any) -> None:
-        """Favour some of several losses. ``None`` weighs them equally again.
+        """Favour some of several losses. You may change the weights at any time.
 
-        A loss that weighs n times the lightest is searched in the best n-th of its extent on the front, and a
-        loss of weight 0 is not searched for.
+        If a loss weighs three times as much as the lightest, the search aims at the third of the Pareto front's range
+        in which that loss is lowest. A loss with a weight of 0 is not optimized.
+
+        Args:
+            weights: One number for each loss. ``None`` makes them equal again.
         """
         checked = None if weights is None else _checked_weights(weights)
         _require_a_weight_each(checked, self.num_objectives)
         self._weights = checked
 
     def ask(self) -> ng.p.Parameter:
-        """The next candidate to evaluate. It never blocks, however many are still out."""
+        """Return the next candidate to evaluate. It never waits for the results of other candidates."""
         candidate = None
         try:
             candidate = super().ask()
@@ -144,10 +149,14 @@ class CRO(base.Optimizer):  # type: ignore[misc]
     def tell(
         self, candidate: ng.p.Parameter, loss: Any, constraint_violation: Any = None, penalty_style: Any = None
     ) -> None:
-        """Report a result, in any order and for any candidate. NaN and ``inf`` mark a failure.
+        """Report a candidate's result. Results may come in any order.
 
-        A candidate is feasible if every ``constraint_violation`` is ``<= 0``. The search sees these numbers
-        themselves, so ``penalty_style`` has no effect on it.
+        Args:
+            candidate: The candidate that was evaluated. It does not have to come from ``ask``.
+            loss: A number, or a list of numbers for several losses. NaN and ``inf`` mark a failure.
+            constraint_violation: Numbers that were measured with the loss. The candidate is feasible if all are
+                ``<= 0``.
+            penalty_style: Passed on to Nevergrad. It does not affect the search, which uses no penalty.
         """
         constraints = _constraints(constraint_violation)
         violation = sum(max(value, 0.0) for value in constraints or ())
@@ -188,7 +197,11 @@ class CRO(base.Optimizer):  # type: ignore[misc]
         constraint_violation: Any = None,
         max_time: float | None = None,
     ) -> ng.p.Parameter:
-        """As in Nevergrad. After ``load``, it starts with the candidates that an executor had not finished."""
+        """Evaluate candidates until the budget is spent, and return the recommended one.
+
+        The arguments are those of Nevergrad's own ``minimize``. After ``load``, it starts with the candidates that an
+        executor had not finished.
+        """
         while self._interrupted:
             _private.start_job(self, self._interrupted[0], objective_function, executor)
             self._interrupted = self._interrupted[1:]
@@ -199,7 +212,11 @@ class CRO(base.Optimizer):  # type: ignore[misc]
         return vars(self) | jobs | {"_interrupted": [*self._interrupted, *lost]}
 
     def recommend(self) -> ng.p.Parameter:
-        """The best candidate: feasible before infeasible, and for a noisy function not just the luckiest."""
+        """Return the best candidate. A feasible candidate is preferred to any infeasible one.
+
+        For a noisy function, this is the candidate that is most likely the best, which may not have the lowest loss.
+        With several losses, use ``pareto_front`` instead.
+        """
         if self._best is None:
             return super().recommend()
         likely = None if self.parametrization.function.deterministic else self._started().likely_best()
@@ -208,7 +225,10 @@ class CRO(base.Optimizer):  # type: ignore[misc]
     def pareto_front(
         self, size: int | None = None, subset: str = "random", subset_tentatives: int = 12
     ) -> list[ng.p.Parameter]:
-        """The feasible candidates that no other beats in every loss; empty while there is none."""
+        """Return the Pareto front: the feasible candidates that no other candidate beats in every loss.
+
+        The list is empty while there is no such candidate. The arguments choose a subset of the front, as in Nevergrad.
+        """
         if self.num_objectives > 1 and not self._front():
             return []
         if size is not None and size < len(self._front()):
@@ -220,15 +240,14 @@ class CRO(base.Optimizer):  # type: ignore[misc]
 
 
 class ParametrizedCRO(base.ConfiguredOptimizer):  # type: ignore[misc]
-    """``CRO`` with options. Call the result as you would an optimizer class.
+    """``CRO`` with options, for code that expects an optimizer class. Call it as you would call ``CRO``.
 
     >>> ParametrizedCRO(algorithm=cro.RCCRO(population=20))(parametrization=2, budget=100).dimension
     2
 
     Args:
         algorithm: A name such as ``"acro"``, or an options object such as ``cro_asktell.Catalytic(catalyst=False)``.
-        learn_from: Earlier work that guides the search: Nevergrad optimizers of any kind, or an ``Optimizer``, a
-            ``Result`` or the path of a study file. They are read at once, and parameters are matched by name.
+        learn_from: A list of earlier work for a warm start, as for ``CRO``.
     """
 
     def __init__(self, *, algorithm: Any = "catalytic", learn_from: Sequence[Any] | None = None) -> None:

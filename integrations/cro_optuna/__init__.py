@@ -14,11 +14,15 @@ The search itself is that of ``cro_asktell``, called the core here. The modules 
 """
 
 try:
-    import optuna  # noqa: F401
+    import optuna
 except ModuleNotFoundError as error:
     if error.name != "optuna":
         raise
     raise ModuleNotFoundError('cro_optuna needs Optuna: pip install "cro-asktell[optuna]"', name="optuna") from error
+
+# Other packages pin Optuna 2, with which the imports below fail without saying why.
+if int(optuna.__version__.partition(".")[0]) < 3:
+    raise ImportError(f"cro_optuna needs Optuna 4.5 or newer, but {optuna.__version__} is installed", name="optuna")
 
 from ._export import to_optimizer
 from ._importance import CROImportanceEvaluator

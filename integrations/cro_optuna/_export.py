@@ -22,10 +22,22 @@ Dimension: TypeAlias = cro.Float | cro.Int | cro.Choice
 
 
 def to_optimizer(study: Study) -> cro.Optimizer:
-    """The trials of a study, from any sampler, in a new ``cro_asktell.Optimizer``. Their ids are Optuna's numbers.
+    """Convert an Optuna study into a new ``cro_asktell.Optimizer``, for importances, plots and reports.
 
-    The space holds every range that was asked for, with the conditions that the trials show. Pruned trials are
-    stopped ones, a trial's cost is its duration in seconds, and its user attributes are its notes.
+    Each trial keeps its number as its id, and has your own parameter names and values. Its cost is its duration in
+    seconds. Its user attributes become its notes, as text where JSON cannot hold them.
+
+    - The objectives have the names from ``set_metric_names``. Without those, a single objective is ``"value"``, and
+      several are ``"values_0"``, ``"values_1"`` and so on.
+    - The study's ``best_trial`` and ``best_trials`` are the optimizer's ``best`` and ``front``.
+    - Each parameter gets one range that holds all the ranges that the trials asked for. It keeps a log scale or a step
+      that they share. Parameters are conditional where the trials show that.
+    - A pruned trial becomes a stopped trial, or a failed one if it reported nothing. Steps that count from 0 are raised
+      by 1. If the reports are of another metric than the objective, they are scaled to match it.
+    - A running trial becomes a pending trial. A trial that ended with no parameters and no result is cancelled.
+
+    Args:
+        study: A study of any sampler. At least one of its trials must have parameters.
     """
     if not isinstance(study, Study):
         raise TypeError(f"expected an optuna.Study, got {type(study).__name__}")

@@ -14,7 +14,7 @@ from ._trials import key_of
 
 
 class CROImportanceEvaluator(BaseImportanceEvaluator):
-    """Parameter importances that hold for a search that has converged. The study may be of any sampler.
+    """Says how much each parameter of an Optuna study matters. The study may be of any sampler.
 
     >>> import optuna
     >>> study = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed=0))
@@ -22,14 +22,22 @@ class CROImportanceEvaluator(BaseImportanceEvaluator):
     >>> list(optuna.importance.get_param_importances(study, evaluator=CROImportanceEvaluator()))
     ['b', 'a']
 
-    An importance is the parameter's share in the variance of the result over the whole space, according to a Gaussian
-    process. Conditional parameters are included. It warns if the model cannot predict results that it has not seen.
+    A parameter's importance is its share of the variance of the result over the whole space, according to a Gaussian
+    process model. So it stays meaningful when most trials lie close to the best one. Conditional parameters are
+    included. You get a warning if the model cannot predict results that it has not seen.
     """
 
     def evaluate(
         self, study: Study, params: list[str] | None = None, *, target: Callable[[FrozenTrial], float] | None = None
     ) -> dict[str, float]:
-        """The shares of ``params``, largest first. The model has all the parameters, whichever are asked for."""
+        """Return each parameter's share, largest first. Optuna calls this from ``get_param_importances``.
+
+        Args:
+            study: The study to explain.
+            params: The names of the parameters to return. By default, all are returned. The model always uses all.
+            target: A function that takes a trial and returns the number to explain. By default that is the objective's
+                value. A study with several objectives needs it.
+        """
         if params is not None and not isinstance(params, list | tuple):
             raise TypeError(f"params must be a list of parameter names, got {params!r}")
         if target is None and len(study.directions) > 1:

@@ -35,14 +35,15 @@ def _may_recover(study: Study, sign: float) -> bool:
 
 
 class CROPruner(BasePruner):
-    """Prunes a trial when its remaining steps would be better spent on others. It works with any sampler.
+    """An Optuna pruner that stops a trial early when its remaining steps are better spent on other trials.
 
-    This is the advice of ``cro_asktell.Optimizer.should_stop``. It forecasts the trial's result from its parameters
-    and its reports, and learns from the study's finished trials how much an early step says.
+    It forecasts the trial's final result from its parameters and its reported values. The finished trials teach it how
+    much an early value says about the end. This is the same advice that ``cro_asktell.Optimizer.should_stop`` gives.
+    It works with any sampler, in a study with a single objective.
 
     Args:
-        steps: How many steps a full trial has, counted as in ``trial.report``, from 0 or from 1. By default, the
-            longest trial so far counts as full.
+        steps: How many steps a full trial has. You may number them from 0 or from 1 in ``trial.report``. By default,
+            the longest trial so far counts as full.
     """
 
     def __init__(self, *, steps: int | None = None) -> None:
@@ -54,6 +55,7 @@ class CROPruner(BasePruner):
         self._searches = SearchCache(_SETTINGS, {}, steps, for_pruner=True)
 
     def prune(self, study: Study, trial: FrozenTrial) -> bool:
+        """Say whether to prune the trial now. Optuna calls this from ``trial.should_prune``."""
         if len(study.directions) > 1:
             raise ValueError(f"CROPruner needs a study of one objective, and this one has {len(study.directions)}")
         if not (reports := trial.intermediate_values):

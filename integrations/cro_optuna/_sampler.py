@@ -23,7 +23,7 @@ _PICKLE_VERSION = 3
 
 
 class CROSampler(BaseSampler):
-    """Chemical Reaction Optimization for studies of one objective or several.
+    """An Optuna sampler that does Bayesian optimization, for one objective or several.
 
     >>> import optuna
     >>> study = optuna.create_study(sampler=CROSampler(seed=0))
@@ -31,23 +31,29 @@ class CROSampler(BaseSampler):
     >>> round(study.best_params["x"], 1)
     2.0
 
-    The space, its conditions included, is learnt from the trials. When a finite space is used up, points repeat.
+    The sampler learns the search space from the trials, including which parameters are conditional. It repeats no
+    setting until a finite space is used up. Optuna calls its methods, so you do not need to.
 
     For parameter importances, pass ``evaluator=CROImportanceEvaluator()`` to ``get_param_importances`` and
     ``plot_param_importances``. Optuna 5's default evaluator often gets the order wrong for this sampler's studies.
 
     Args:
-        seed: Makes a sequential study repeatable. Workers may share a seed: their points still differ.
-        algorithm: A name, or an options object such as ``cro_asktell.RCCRO(population=20)``.
-        budget: How many trials the whole study is planned to have. It paces the search and stops nothing.
-        time_limit: The ``timeout`` that ``study.optimize`` is given, in seconds. The search learns from the trials'
-            durations, and plans by them. It stops nothing either.
-        search_space: Distributions by name, known ahead of the first trial. The objective has the last word.
-        noisy: Whether the same values can give different results. They may then be tried again.
-        constraints_func: As for ``TPESampler``: a finished trial's constraints, each ``<= 0`` when met. From
-            Optuna 5 on, the objective can call ``trial.set_constraint`` instead.
-        learn_from: Earlier studies that guide the search, each an ``optuna.Study`` of any sampler, an ``Optimizer``,
-            a ``Result`` or a path. They are read at once. Parameters and objectives are matched by name.
+        seed: Makes a study repeatable, if its trials run one at a time and it has no ``time_limit``. Parallel workers
+            may share a seed, and still get different points.
+        algorithm: A name or an options object, as for ``cro_asktell.Optimizer``.
+        budget: How many trials you plan for the whole study, counting all workers and the pruned trials. The search
+            paces itself by it, but does not stop the study.
+        time_limit: The ``timeout`` that you give to ``study.optimize``, in seconds. The search learns how long
+            different settings take, and plans by that. It does not stop the study.
+        search_space: A dict from parameter names to Optuna distributions, if you know them before the first trial.
+            Where the objective asks for something else, the objective is followed.
+        noisy: Whether one setting can give different results. Good settings may then be tried again.
+        constraints_func: A function that takes a finished trial and returns its constraints, as for ``TPESampler``.
+            The trial is feasible if all are ``<= 0``. From Optuna 5 on, the objective can call
+            ``trial.set_constraint`` instead.
+        learn_from: A list of earlier studies for a warm start. Each is an ``optuna.Study`` of any sampler, an
+            ``Optimizer``, a ``Result`` or the path of a study file. They are read when you create the sampler.
+            Parameters and objectives are matched by name.
     """
 
     def __init__(

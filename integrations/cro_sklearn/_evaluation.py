@@ -181,10 +181,10 @@ class BatchedSearchCV(RandomizedSearchCV):  # type: ignore[misc]
         """Evaluate at least one batch. ``callback_context`` is ``None`` before scikit-learn 1.9."""
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
-        """Run the search. The arguments are those of ``RandomizedSearchCV.fit``.
+        """Run the search, and return it. The arguments are those of ``RandomizedSearchCV.fit``.
 
-        An exception that ends it, such as that of Ctrl-C, has a method ``result_so_far()``. That returns a copy of the
-        search with the results of the finished candidates, and without ``best_estimator_``.
+        If an exception ends the search, as Ctrl-C does, that exception has a method ``result_so_far()``. It returns a
+        copy of the search with the results of the finished candidates, but without ``best_estimator_``.
         """
         self._rows = Rows()
         try:

@@ -24,11 +24,26 @@ BASELINE = {"baseline": "the estimator's own parameters"}
 
 
 def to_optimizer(search: Any) -> Optimizer:
-    """The candidates of a fitted search, of any kind, as the trials of a new ``cro_asktell.Optimizer``.
+    """Convert a fitted search into a new ``cro_asktell.Optimizer``, for importances, plots and reports.
 
-    Its objectives are the mean test scores, and a trial's cost is the seconds of all its folds. A halving search
-    gives one trial for each candidate, whose steps are the resources. Those that it eliminated are stopped trials.
-    So are those that racing dropped. There the steps are the folds, and there is one objective.
+    Each candidate becomes a trial, with your own parameter names and values. The trial's result is the mean test score,
+    and its cost is the seconds that all its folds took. Standard deviations and training scores become its notes. The
+    candidate with the estimator's own parameters gets the note ``baseline``, so a report compares the best with it.
+
+    - A single metric becomes an objective with the name in ``scoring``, or else ``"value"``.
+    - Of several metrics, the one that ``refit`` names is optimized, and the others are only recorded. If ``refit``
+      names none, those in ``target_metric`` are optimized, or else all of them.
+    - The optimizer's ``best`` is the search's ``best_params_``, unless ``refit`` is a function.
+    - A list of numbers becomes ``Levels``, on a log scale if that spaces them more evenly.
+    - A distribution becomes its range, on a log scale for ``loguniform`` and ``lognorm``.
+    - A list of dicts becomes one space. A parameter that some dicts lack becomes conditional, if other parameters show
+      where it applies. Otherwise it takes the estimator's own value in those dicts.
+    - In a halving search, the resources become steps, and the eliminated candidates become stopped trials.
+    - With racing, the folds become steps, and the dropped candidates become stopped trials. Only the first optimized
+      metric is then an objective, and the means of the others are notes.
+
+    Args:
+        search: A fitted search of any kind, such as a ``CROSearchCV`` or a ``GridSearchCV``.
     """
     if not hasattr(search, "cv_results_"):
         if hasattr(search, "fit") and hasattr(search, "cv") and hasattr(search, "estimator"):

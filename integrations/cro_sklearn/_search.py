@@ -36,55 +36,11 @@ SEEDS = 2**31 - 1
 
 
 class CROSearchCV(BatchedSearchCV):
-    """Hyperparameter search that chooses each batch of candidates from the scores so far.
+    """Tunes an estimator's hyperparameters by Bayesian optimization, with cross-validation.
 
-    It takes the place of :class:`~sklearn.model_selection.RandomizedSearchCV`. The arguments not described here,
-    the methods and the fitted attributes are those of that class.
+    It takes the place of scikit-learn's ``RandomizedSearchCV``, and has the same methods and fitted attributes, such as
+    ``best_params_``, ``best_estimator_`` and ``cv_results_``. It chooses each candidate from the scores so far.
 
-    Parameters
-    ----------
-    param_distributions : dict or list of dicts
-        For each parameter a list, a range, an array, a scipy distribution, an object with ``rvs``, or a ``Float``,
-        ``Int``, ``Choice`` or ``Normal`` of ``cro_asktell``. Numbers in a list are searched by their order.
-        The first candidate has the estimator's own parameters, as far as they lie in the space. A number outside
-        a range starts at its nearest end, with a warning.
-
-    n_iter : int, default=10
-        The number of candidates. None is evaluated twice, so a smaller space is searched once, with a warning.
-        With ``time_limit`` it is only a ceiling.
-
-    algorithm : str or options object, default="catalytic"
-        As for ``cro_asktell.Optimizer``.
-
-    batch_size : int or "auto", default=None
-        How many candidates are evaluated side by side; at most ``batch_size * n_splits`` fits run at once.
-        ``"auto"`` is ``max(1, n_iter // 20)``, or more if that keeps all workers busy. It is the default, except
-        with a ``random_state``: then the workers do not count, so the result is the same for any ``n_jobs``.
-
-    target_metric : str or list of str, default=None
-        The metric to optimize when ``scoring`` has several. By default the one that ``refit`` names, or else the
-        first, with a warning. With a list, the search looks for the best trade-offs between those metrics, and
-        ``refit`` picks the winner.
-
-    learn_from : list, default=None
-        Earlier work that guides the search: fitted searches of any kind, or an ``Optimizer``, a ``Result`` or the path
-        of a study file or a checkpoint. Parameters and metrics are matched by name. ``clone`` leaves the searches
-        fitted.
-
-    time_limit : float, default=None
-        Seconds of wall time for a call of ``fit``, which the search plans by. No candidate starts after them. Those
-        that have started are finished, and then the best is refitted. Raise ``n_iter`` with it.
-
-    racing : bool, default=False
-        Skip a candidate's remaining folds once it is unlikely to win. In ``cv_results_``, the column ``n_splits_run``
-        counts the folds that ran. The scores of the others, and the mean, are NaN. It needs one target metric.
-
-    checkpoint : str or path, default=None
-        A file that keeps every finished fit. The same ``fit`` resumes from it, and a larger ``n_iter`` extends it.
-        A clone, as in nested cross-validation, keeps a file of its own beside it.
-
-    Examples
-    --------
     >>> from scipy.stats import loguniform
     >>> from sklearn.datasets import load_iris
     >>> from sklearn.svm import SVC
@@ -92,6 +48,42 @@ class CROSearchCV(BatchedSearchCV):
     >>> search = CROSearchCV(SVC(), space, n_iter=20, random_state=0).fit(*load_iris(return_X_y=True))
     >>> bool(search.best_score_ > 0.95)
     True
+
+    Args:
+        estimator: The model or pipeline to tune. The first candidate has its own parameters, as far as they lie in the
+            space.
+        param_distributions: The search space, as a dict from each parameter's name to its values, or a list of such
+            dicts. The values may be a list, a range, an array, a scipy distribution or another object with ``rvs``.
+            They may also be a ``Float``, ``Int``, ``Choice``, ``Levels`` or ``Normal`` from ``cro_asktell``.
+        n_iter: How many candidates to evaluate. If the space has fewer, each is evaluated once, with a warning. With a
+            ``time_limit``, the search ends at whichever comes first.
+        scoring: The metric, or several metrics, as in scikit-learn. By default it is the estimator's ``score`` method.
+        n_jobs: How many fits run in parallel. -1 uses all processors.
+        refit: Whether to fit the best candidate on all the data at the end. With several metrics, give the name of the
+            one that picks the best candidate. A function may pick it from ``cv_results_`` instead.
+        cv: The number of folds, a splitter, or a list of splits. By default there are five folds.
+        verbose: How much to print. From 1 on, the best score is printed after each batch.
+        pre_dispatch: How many fits are queued for the workers at once, as in scikit-learn.
+        random_state: Makes the search repeatable, unless it has a ``time_limit``.
+        error_score: The score of a fit that raises an error. With ``"raise"``, the error ends the search.
+        return_train_score: Whether ``cv_results_`` also holds the scores on the training folds.
+        algorithm: A name or an options object, as for ``cro_asktell.Optimizer``. The published algorithms need far more
+            candidates than a usual ``n_iter``.
+        batch_size: How many candidates are evaluated in parallel. The search learns only between batches. ``"auto"``
+            means ``max(1, n_iter // 20)``, or more if that is needed to keep all workers busy. That is also the
+            default, except that a search with a ``random_state`` ignores the number of workers. Its result is then the
+            same for any ``n_jobs``.
+        target_metric: The name of the metric to optimize, when ``scoring`` has several. By default it is the one that
+            ``refit`` names, or else the first, with a warning. With a list of names, the search looks for the Pareto
+            front of those metrics, and ``refit`` picks the winner.
+        learn_from: A list of earlier work for a warm start. Each item is a fitted search of any kind, an ``Optimizer``,
+            a ``Result``, or the path of a checkpoint or a study file. Parameters and metrics are matched by name.
+        time_limit: A timeout in seconds for one call of ``fit``. No candidate starts after it, but those that have
+            started are finished, and the best is refitted. Raise ``n_iter`` too, so that the search can use the time.
+        racing: Whether to skip a candidate's remaining folds once it is unlikely to win. Its mean score is then NaN,
+            and the column ``n_splits_run`` of ``cv_results_`` counts the folds that ran. It needs one target metric.
+        checkpoint: The path of a file in which every finished fit is saved. Calling ``fit`` again resumes the search,
+            and a larger ``n_iter`` extends it.
     """
 
     # These defaults serve the pickles that lack them.

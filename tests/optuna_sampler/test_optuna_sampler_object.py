@@ -137,6 +137,12 @@ def test_without_optuna_the_import_names_the_extra():
     assert 'pip install "cro-asktell[optuna]"' in result.stderr
 
 
+def test_with_optuna_2_the_import_names_the_version():
+    code = "import optuna; optuna.__version__ = '2.10.1'; import cro_optuna"
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert "needs Optuna 4.5 or newer, but 2.10.1 is installed" in result.stderr
+
+
 def test_the_docstring_example_runs():
     failed, attempted = doctest.testmod(cro_optuna)
     assert (failed, attempted) == (0, 8)
