@@ -73,7 +73,9 @@ def may_polish(problem: Problem) -> bool:
 
 def spread(problem: Problem) -> float:
     """From the best recent loss to the median. Near repeats are left out, or each would make the next one matter."""
-    return Scale(problem.archive.losses[_recent(problem)[~_repeated_earlier(problem)]]).unit
+    losses = problem.archive.losses
+    distinct = losses[_recent(problem)[~_repeated_earlier(problem)]]
+    return Scale(distinct if len(np.unique(distinct[np.isfinite(distinct)])) > 1 else losses).unit
 
 
 def is_solved(problem: Problem, step: Array, model: LocalSurrogate) -> bool:
