@@ -1,7 +1,8 @@
-"""The manual's recipes for Hydra's sweepers and Optuna's command line work as they are printed."""
+"""The manual's recipes for Hydra's sweepers, Optuna's command line and Nevergrad's archive work as they are printed."""
 
 import importlib.metadata
 import json
+import math
 import re
 import shlex
 import subprocess
@@ -60,3 +61,15 @@ def test_optunas_command_line(tmp_path):
     # CROSampler starts at the centre, where Optuna's default sampler would draw at random.
     assert json.loads(outputs[1]) == {"number": 0, "params": {"x": 0.0}}
     assert optuna.load_study(study_name="demo", storage=f"sqlite:///{tmp_path / 'tuning.db'}").best_value == 4.0
+
+
+@pytest.mark.filterwarnings("ignore:Clipping very high value", "ignore:do not rely on these importances")
+def test_the_nevergrad_guide_explains_a_failure_as_a_failure(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page, names = "guides/nevergrad.md", {}
+    exec(blocks(page, "The script that you have", "python")[0], names)
+    optimizer = names["optimizer"] = names["ng"].optimizers.RandomSearch(names["parametrization"]())
+    for loss in (3.0, math.nan, 1.0, math.inf):
+        optimizer.tell(optimizer.ask(), loss)
+    exec(blocks(page, "Explain the result: importances and a report", "python")[0], names)
+    assert [trial.state for trial in names["study"].trials] == ["complete", "failed", "complete", "failed"]

@@ -259,7 +259,7 @@ def status_text(optimizer: Optimizer, runs: Sequence[LiveRun]) -> str:
         lines["pool"] = counted(len(optimizer.pool), "candidate")
     if "earlier" in status:
         lines["learns from"] = f"\n{'':<13}".join(
-            f"{each['label']} ({counted(each['results'], 'result')}, trust {each['trust']:.0%}): {each['verdict']}"
+            f"{each['label']} ({counted(each['results'], 'trial')}, trust {each['trust']:.0%}): {each['verdict']}"
             for each in status["earlier"]
         )
     if "enqueued" in status:

@@ -197,7 +197,7 @@ def init(
     steps = "" if optimizer.steps is None else f" A full evaluation has {counted(optimizer.steps, 'step')}."
     say(f"Created {study} with {_extent(optimizer, candidates)}, to {goal}.{steps}")
     for each in working_copy(optimizer).engine.settings.earlier:
-        say(f"It learns from {each.label}, with {counted(each.total, 'result')}.")
+        say(f"It learns from {each.label}, with {counted(each.total, 'trial')}.")
 
 
 @click.command()

@@ -99,6 +99,7 @@ def tell(
             kept = rows.find_trial(optimizer, trial_id).values
             values = results.read_words(words[2:], goals, numbers, kept)
             result = results.Result(f"trial {trial_id}", trial_id, goals, values, measured, typed=True, notes=notes)
+            result.says_nan = any(results.is_nan(word.rpartition("=")[2]) for word in words[2:])
             if cost is not None:
                 result.cost = numbers.read(cost)
                 checks.finite("--cost", result.cost.value, 0)

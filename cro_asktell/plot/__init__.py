@@ -1,18 +1,17 @@
 """Pictures of a study. They need matplotlib: ``pip install "cro-asktell[plot]"``.
 
-Each function draws on ``figure``, a figure or a subfigure, and returns the whole figure. By default that is a new
-pyplot figure, so ``plt.show()`` shows it.
+Each function takes an ``Optimizer`` or a ``Result``. It draws on ``figure``, a figure or a subfigure, and returns the
+whole figure. By default that is a new pyplot figure, so ``plt.show()`` shows it.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..analysis.effects import SurrogateEffects
 from ..analysis.importances import shares
 from ..analysis.model_check import check_model
-from ..study.optimizer import Optimizer
 from ._effects import draw_effects, heights
 from ._parameters import Labels, draw_parameters, grid, remark_on_omitted
 from ._results import draw_curves, draw_front, draw_progress, draw_reactor
@@ -26,7 +25,7 @@ __all__ = ["curves", "effects", "front", "overview", "parameters", "progress", "
 _MOST_EFFECTS = 12
 
 
-def progress(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
+def progress(optimizer: Any, *, figure: Figure | SubFigure | None = None) -> Figure:
     """Draw every result in the order of the trials, and the best value so far.
 
     Failed and stopped trials are marked on the worse edge. With several objectives, it draws the hypervolume of the
@@ -39,7 +38,7 @@ def progress(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) 
 
 
 def parameters(
-    optimizer: Optimizer,
+    optimizer: Any,
     *,
     names: Sequence[str | int] | None = None,
     objective: str | None = None,
@@ -62,7 +61,7 @@ def parameters(
 
 
 def effects(
-    optimizer: Optimizer,
+    optimizer: Any,
     *,
     names: Sequence[str | int] | None = None,
     objective: str | None = None,
@@ -77,18 +76,19 @@ def effects(
     study = Snapshot(optimizer).by(objective)
     if len(drawable := [trial for trial in study.trials if study.drawable[trial.id]]) < 2:
         raise ValueError(f"effects need at least two results{'' if study.goals.plain else f' for {study.name!r}'}")
-    model = SurrogateEffects(optimizer, study.name, drawable, study.recommended)
-    ranked = [each for each in shares(optimizer, study.name).items() if names is None or each[0] in study.chosen(names)]
+    model = SurrogateEffects(study.optimizer, study.name, drawable, study.recommended)
+    importances = shares(study.optimizer, study.name)
+    ranked = [each for each in importances.items() if names is None or each[0] in study.chosen(names)]
     influences = dict(ranked[:_MOST_EFFECTS] if names is None else ranked)
     slices = {name: model.slices(name) for name in influences}
     labels = Labels(study.space, list(influences), 12)
-    validation = check_model(optimizer, study.name)
+    validation = check_model(study.optimizer, study.name)
     figure = sized(figure, 12, 0.4 + sum(heights(len(influences), labels)))
     draw_effects(study, slices, influences, validation, labels, figure)
     return finished(figure)
 
 
-def front(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
+def front(optimizer: Any, *, figure: Figure | SubFigure | None = None) -> Figure:
     """Draw the objectives against each other, and mark the Pareto front."""
     study = Snapshot(optimizer)
     if (panels := len(study.compared) - 1) < 1:
@@ -98,7 +98,7 @@ def front(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> 
     return finished(figure)
 
 
-def curves(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
+def curves(optimizer: Any, *, figure: Figure | SubFigure | None = None) -> Figure:
     """Draw the learning curves: each trial's interim results by step, and where it was stopped."""
     study = Snapshot(optimizer)
     if study.steps is None:
@@ -108,7 +108,7 @@ def curves(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) ->
     return finished(figure)
 
 
-def reactor(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
+def reactor(optimizer: Any, *, figure: Figure | SubFigure | None = None) -> Figure:
     """Draw the algorithm's inner state over time: its energies, its reactions and its population."""
     study = Snapshot(optimizer)
     figure = sized(figure, 12, 3.6)
@@ -116,7 +116,7 @@ def reactor(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -
     return finished(figure)
 
 
-def overview(optimizer: Optimizer, *, figure: Figure | SubFigure | None = None) -> Figure:
+def overview(optimizer: Any, *, figure: Figure | SubFigure | None = None) -> Figure:
     """Draw the progress and the parameters in one figure, with the front or the curves if the study has them."""
     study = Snapshot(optimizer)
     shown = study.chosen(None)

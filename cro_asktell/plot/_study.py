@@ -12,8 +12,7 @@ import numpy as np
 from ..analysis.feasibility import is_infeasible
 from ..analysis.importances import shares
 from ..common import checks
-from ..study.optimizer import Optimizer
-from ..study.view import StudyView
+from ..study.view import StudyView, optimizer_of
 from ._style import BLUE, GREEN, GREY, LARGEST, RED, STAR, log_ticks, tidy
 from ._text import label_of, width_of
 
@@ -31,11 +30,8 @@ class Snapshot:
     ``drawable`` says which of them have a place on an axis. ``unmeasured`` marks the complete trials that lack it.
     """
 
-    def __init__(self, optimizer: Optimizer) -> None:
-        if not isinstance(optimizer, Optimizer):
-            raise TypeError(
-                f"expected an Optimizer, got {checks.describe(optimizer)}; pass result.optimizer, or load the study"
-            )
+    def __init__(self, study: Any) -> None:
+        optimizer = optimizer_of(study)
         self.optimizer, view = optimizer, StudyView(optimizer)
         self.space, self.goals = view.space.unrestricted, view.goals
         # Trials are only ever added, so those that are read last hold the recommended one and the front.

@@ -23,7 +23,7 @@ class EarlierStudy(NamedTuple):
     goals: Goals
     noisy: bool
     results: tuple[EarlierResult, ...]
-    # How many results it had before they were sampled.
+    # How many finished trials it had before they were sampled, including the failed ones.
     total: int
 
     @property

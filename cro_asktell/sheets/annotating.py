@@ -73,7 +73,7 @@ def _new_reason(trial: Trial, result: Result, receipt: Receipt) -> str | None:
         return None
     if trial.reason is None:
         return result.reason
-    if trial.reason == result.goals.failure(result.numbers):
+    if trial.reason in (result.failure, result.goals.failure(result.numbers)):
         # The study's own reason is the only place where a failed trial keeps its other results.
         return f"{result.reason}; {trial.reason}" if result.measured else result.reason
     receipt.edits.append(f"trial {trial.id}: the reason was {trial.reason!r}, and is now {shortened(result.reason)!r}")

@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias
 from ..common.messages import Message, Term, option
 from ..record import VALUE
 from ..space.space import entries
-from ..study.optimizer import Optimizer
+from ..study.optimizer import Optimizer, annotate
 from ..study.view import StudyView
 from .annotating import record_details
 from .columns import ID, Columns, header_key
@@ -41,6 +41,8 @@ def tell_one(optimizer: Optimizer, result: Result, overwrite: bool, receipt: Rec
             outcome: str | None = "added without an id"
         elif outcome := _outcome(optimizer, result, trial_id, overwrite, receipt):
             optimizer.tell(trial_id, **told, overwrite=overwrite)
+    if outcome and result.fails:
+        annotate(optimizer, trial_id, reason=result.failure)
     receipt.counts[outcome or "already recorded"] += 1
     receipt.warnings += [Message(result.place, ": ", warning.message) for warning in caught]
     record_details(optimizer, trial_id, result, overwrite, receipt)

@@ -57,7 +57,7 @@ def test_the_lab_guide_runs_as_written(tmp_path, monkeypatch):
     assert "our usual recipe" in Path("report.html").read_text(encoding="utf-8").partition("<table")[0]
     second = trials("second.json")
     assert len(second) == 6 and second[0].params["ethanol"] == 50
-    assert "learns from  study.json (19 results, trust " in printed
+    assert "learns from  study.json (19 trials, trust " in printed
 
 
 def test_the_manual_s_space_file(tmp_path):

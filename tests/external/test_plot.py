@@ -52,6 +52,15 @@ def test_progress_marks_every_trial(direction, sign):
     assert drawn["best"] == [[3, 3 * sign]]
 
 
+@pytest.mark.parametrize("draw", [cro.plot.progress, cro.plot.effects])
+def test_a_result_is_drawn_like_its_optimizer(draw):
+    result = cro.minimize(lambda params: params["rate"], SPACE, budget=4, seed=0, algorithm="rccro1")
+    drawn, expected = (list(map(marks, draw(each, figure=Figure()).axes)) for each in (result, result.optimizer))
+    assert any(drawn) and repr(drawn) == repr(expected)
+    with pytest.raises(TypeError, match="expected an Optimizer or a Result"):
+        draw("study.json")
+
+
 def test_each_parameter_has_its_own_scale():
     optimizer = study_of([10.0**-power for power in range(8)])
     rate, choice, n = cro.plot.parameters(optimizer, figure=Figure()).axes

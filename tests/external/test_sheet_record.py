@@ -217,8 +217,16 @@ def test_a_reason_that_is_typed_into_an_export_is_kept(study):
     tell_sheet(
         study, "id,yield,cost,state,reason\n0,failed,,pending,boiled\n1,,,pending,no stock\n2,failed,3,pending,tar\n"
     )
-    assert [trial.reason for trial in trials(study)[:3]] == ["boiled", None, "tar; yield was nan, with cost = 3.0"]
+    assert [trial.reason for trial in trials(study)[:3]] == ["boiled", None, "tar; marked as failed, with cost = 3.0"]
     assert notes(study)[1] == {"reason": "no stock"}
+
+
+@pytest.mark.parametrize(("word", "reason"), [("failed", "marked as failed"), ("NaN", "yield was nan")])
+def test_the_reason_of_a_failure_is_what_its_user_wrote(study, word, reason):
+    tell_sheet(study, f"id,yield,cost\n0,{word},\n1,{word},3\n")
+    succeed("tell", study, 2, word)
+    assert [trial.reason for trial in trials(study)[:3]] == [reason, f"{reason}, with cost = 3.0", reason]
+    assert f"trial 2: {reason}\n" in succeed("status", study).stdout
 
 
 def test_a_withdrawn_single_digit_does_not_stand_for_other_fractions(study):

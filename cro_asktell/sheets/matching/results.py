@@ -36,6 +36,10 @@ def is_not_measured(text: str) -> bool:
     return re.sub("[_-]", " ", fold(text)) == NOT_MEASURED
 
 
+def is_nan(text: str) -> bool:
+    return fold(text).lstrip("+-") == "nan"
+
+
 class Meanings:
     """What the user has said that words such as ``n.d.`` and ``<5`` mean in place of a result."""
 
@@ -119,6 +123,8 @@ class Result:
     # The headers of the results whose cells are empty, and that do not say "not measured" either.
     empty: list[str] = field(default_factory=list)
     notes: dict[str, str] = field(default_factory=dict)
+    # Whether a failure was written as NaN, and not as "failed".
+    says_nan: bool = False
     reason: str | None = None
     cost: Number | None = None
     # What an export says of the trial: its state, and its times by name.
@@ -138,6 +144,14 @@ class Result:
     @property
     def fails(self) -> bool:
         return self.goals.failure(self.numbers) is not None
+
+    @property
+    def failure(self) -> str | None:
+        """Why the trial fails, in its user's own terms. Like the study's reason, it keeps the other results."""
+        if self.says_nan or None not in self.values.values():
+            return self.goals.failure(self.numbers)
+        others = ", ".join(f"{name} = {number.value}" for name, number in self.measured.items())
+        return f"marked as failed, with {others}" if others else "marked as failed"
 
     @property
     def value(self) -> Number | None:

@@ -15,7 +15,7 @@ from ..formats.parsing import NumberReader, looks_like_number
 from ..messages import COLUMN_OPTION, abridged, listed_rows, shortened
 from .cleaning import number_readers
 from .parameters import PointReader, ids_are_plausible
-from .results import Result, is_not_measured, read_constraint, read_value
+from .results import Result, is_nan, is_not_measured, read_constraint, read_value
 from .table import Row, Table
 
 
@@ -180,6 +180,7 @@ class RowReader:
                 result.empty += [self._columns.header(column)] if column in self._table.present else []
             elif self._table.meanings.of(cell) is not None:
                 result.notes[f"{name} as written"] = str(cell.strip())
+            result.says_nan |= is_nan(cell or "")
             result.values |= read_result(self._table, row, column, self._numbers, recorded.get(name))
 
     def _read_details(self, row: Row, result: Result) -> None:
