@@ -155,10 +155,11 @@ def test_a_wide_sheet_is_read_up_to_its_limit(study):
 @pytest.mark.quality
 def test_a_lab_that_rounds_its_sheets_is_not_sent_to_one_setting_again_and_again(tmp_path, seed):
     def setting(params):
-        return tuple(round(float(params[name]), 1) for name in "ab")
+        """Coarser than a near repeat, which any search of ours avoids."""
+        return tuple(2 * round(float(params[name]) / 2) for name in "ab")
 
     def loss(a, b):
-        return (a - 33.02) ** 2 + (b - 66.97) ** 2
+        return (a - 34.02) ** 2 + (b - 65.97) ** 2
 
     space = {"a": (20, 80), "b": (20, 80)}
     study, used = new_study(tmp_path, space, budget=40, seed=seed), []
