@@ -71,6 +71,8 @@ class EndedTrial(NamedTuple):
 
 def rungs(steps: int) -> Array:
     """The steps at which a curve is read. They leave out the last step, which the result stands for."""
+    if steps <= MOST_RUNGS:  # so that none of a short curve's few reports is lost
+        return np.arange(1.0, max(steps, 2))
     count = min(MOST_RUNGS, math.ceil(math.log(steps) / math.log(LEAST_RUNG_RATIO)))
     return np.unique(np.floor(np.geomspace(1, steps, count + 1)[:-1] + 1e-9))
 
