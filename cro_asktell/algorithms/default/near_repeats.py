@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...space import Array, Mask
-from ...surrogates import CANCELLED, PENDING, LocalSurrogate, Rows, Scale
+from ...surrogates import CANCELLED, COMPLETE, FAILED, PENDING, LocalSurrogate, Rows, Scale
 from .problem import Problem
 
 # Two points are near if they differ by less than this share of each fine axis, and not at all on the others.
@@ -42,19 +42,23 @@ def _recent(problem: Problem) -> Rows:
 
 
 def nearly_repeat(problem: Problem, points: Array) -> Mask:
-    """Which points are near a recent or a pending trial."""
+    """Which points are near a recent trial, or one of the batch."""
     near = _are_near(problem, points, problem.archive.points[_recent(problem)])
     return np.asarray(near.any(axis=1) | crowd_batch(problem, points))
 
 
 def crowd_batch(problem: Problem, points: Array) -> Mask:
-    """Which points are too near a pending trial."""
+    """Which points are too near a trial of the batch.
+
+    A pending trial that a later one has overtaken is not in it. It may never end, and would block its place forever.
+    """
     archive, none = problem.archive, np.zeros(len(points), dtype=bool)
     if not problem.modelled or not len(pending := archive.rows(PENDING)):
         return none
-    if archive.count >= max(LONG_PARALLEL_RUN, LONG_RUN_BATCHES * len(pending)):
+    batch = pending[pending > np.flatnonzero(np.isin(archive.states, (COMPLETE, FAILED))).max(initial=-1)]
+    if not len(batch) or archive.count >= max(LONG_PARALLEL_RUN, LONG_RUN_BATCHES * len(pending)):
         return none
-    return np.asarray(_are_near(problem, points, archive.points[pending]).any(axis=1))
+    return np.asarray(_are_near(problem, points, archive.points[batch]).any(axis=1))
 
 
 def _repeated_earlier(problem: Problem, reach: float = NEAR) -> Mask:
