@@ -183,7 +183,7 @@ def test_each_run_of_a_benchmark_has_a_name_of_its_own(module):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--suite", "nois"], "'nois' is not one of 'networks', 'crossing', 'noise'"),
+        (["--suite", "nois"], "'nois' is not one of 'networks', 'slow', 'crossing', 'noise'"),
         (["--suite", "noise", "--solver", "TPE"], "'TPE' is not one of 'default', 'not stopping'"),
         (["--plot", "picture.png"], "only with the benchmark 'comparison'"),
     ],

@@ -192,7 +192,7 @@ def test_mistakes(study, tmp_path):
         ("init --steps N", ("report", plain, 0, 1, "--step", 1)),
         ("init --steps N", ("stop", plain, 0)),
         ("with steps", ("plot", plain, "-o", "curves.png", "--kind", "curves")),
-        ("drop --steps", ("init", "new.json", "--space", "space.toml", "--steps", 3)),
+        ("start a study without --steps", ("init", "new.json", "--space", "space.toml", "--steps", 3)),
     ]:
         message = refuse(*words)
         assert expected in message and not PYTHON.search(message), message

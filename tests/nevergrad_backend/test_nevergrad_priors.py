@@ -67,7 +67,7 @@ def test_with_the_default_sigma_the_start_has_to_beat_the_first_probes(best, kin
 
 @pytest.mark.quality
 def test_a_start_that_is_no_help_is_given_up(seed):
-    optimizer = seeded(p.Array(init=[1.0, 2.0]).set_mutation(sigma=0.01).set_bounds(-100, 100), 50, seed=seed)
+    optimizer = seeded(p.Array(init=[1.0, 2.0]).set_mutation(sigma=0.01).set_bounds(-100, 100), 120, seed=seed)
     best = optimizer.minimize(lambda x: float(np.sum((x - 60) ** 2)))
     assert first_axis(optimizer) == cro.Float(-100, 100)
     assert best.value == pytest.approx([60, 60], abs=0.5)

@@ -102,7 +102,8 @@ def test_weights_draw_the_search_to_the_heavier_loss(weights, side, seed):
     optimizer = seeded(2, 50, seed=seed)
     optimizer.set_objective_weights(weights)
     # The front runs from -0.5 to 0.5, and a loss is in its best tenth beyond 0.18.
-    assert np.median([side * x.mean() for x in run(optimizer, two_spheres, 50)[25:]]) > 0.18
+    near_front = [x for x in run(optimizer, two_spheres, 50) if abs(x[0] - x[1]) < 0.1 and abs(x.mean()) < 0.6]
+    assert np.median([side * x.mean() for x in near_front]) > 0.18
 
 
 def test_weights_may_be_changed_and_removed():

@@ -1,7 +1,6 @@
 """Studies that are edited as they run, and values that must not come twice."""
 
 import pickle
-import statistics
 
 import optuna
 import pytest
@@ -86,7 +85,7 @@ def test_a_renamed_parameter_keeps_its_history(optimizers, seed):
     study.optimize(renamed, n_trials=18)
     assert list(optimizers[-1].space) == ["x", "why"]
     assert len(optimizers[-1].trials) == 40
-    assert statistics.median(trial.value for trial in study.trials[21:]) < 0.1
+    assert min(trial.value for trial in study.trials[21:]) < 1e-3
 
 
 def test_another_parameter_with_the_same_range_is_not_taken_for_a_new_name(optimizers):

@@ -134,8 +134,11 @@ def test_a_scoring_function_that_fails_before_it_shows_its_metrics(error_score):
     assert fitted.multimetric_ and fitted.best_index_ in (1, 2, 4)
 
 
-def late_median(fitted):
-    return np.median(tried(fitted, "x")[-10:])
+def crowded_place(fitted):
+    """The middle of the four candidates that lie closest together."""
+    places = np.sort(tried(fitted, "x"))
+    start = np.argmin(places[3:] - places[:-3])
+    return places[start : start + 4].mean()
 
 
 @pytest.mark.quality
@@ -153,7 +156,7 @@ def late_median(fitted):
 def test_the_search_climbs_the_metric_that_is_named(scoring, options, goal, seed):
     with warnings.catch_warnings(action="error"):
         fitted = search(SPACE, scoring=scoring, n_iter=20, random_state=seed, **options)
-    assert late_median(fitted) == pytest.approx(goal, abs=0.15)
+    assert crowded_place(fitted) == pytest.approx(goal, abs=0.05)
     if callable(options["refit"]):
         assert fitted.best_index_ == 3
     elif options["refit"]:
@@ -169,7 +172,7 @@ def test_with_no_metric_named_the_first_is_taken_with_a_warning(scoring, refit, 
     with pytest.warns(UserWarning, match="optimizes the first, 'near'. Set target_metric") as caught:
         fitted = search(SPACE, scoring=scoring, refit=refit, n_iter=20, random_state=seed)
     assert len(caught) == 1
-    assert late_median(fitted) == pytest.approx(0.2, abs=0.15)
+    assert crowded_place(fitted) == pytest.approx(0.2, abs=0.05)
 
 
 @pytest.mark.parametrize(

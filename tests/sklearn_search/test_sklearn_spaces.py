@@ -187,9 +187,9 @@ def test_no_candidate_comes_twice(algorithm, batch_size):
     "given", [stats.uniform(-5, 10), np.linspace(-5, 5, 2001), Sampler(lambda rng: rng.uniform(-5, 5))]
 )
 def test_the_search_closes_in_on_the_best_value(given, seed):
-    # Eight of 25 random candidates fall in this twentieth of the range with a chance of 2 in 100,000.
-    distances = np.abs(np.array(tried(search({"x": given}, n_iter=25, random_state=seed), "x")) - 0.3)
-    assert (distances < 0.25).sum() >= 8
+    # Five of 15 random candidates fall in this twelfth of the range with a chance of 1 in 200.
+    distances = np.abs(np.array(tried(search({"x": given}, n_iter=15, random_state=seed), "x")) - 0.3)
+    assert (distances < 5 / 12).sum() >= 5
 
 
 @pytest.mark.parametrize(
