@@ -38,7 +38,8 @@ benchmark: build/venv/installed
 	build/venv/bin/python -m benchmarks fronts
 	build/venv/bin/python -m benchmarks curves
 	build/venv/bin/python -m benchmarks timed
-	build/venv/bin/python -m benchmarks.timing default fronts curves
+	build/venv/bin/python -m benchmarks.outlook
+	build/venv/bin/python -m benchmarks.timing default fronts curves serve report
 
 build/venv/installed: pyproject.toml
 	$(PYTHON) -m venv build/venv
