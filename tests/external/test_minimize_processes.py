@@ -95,8 +95,9 @@ import os, subprocess, sys
 import cro_asktell as cro
 
 def slow(n):
-    open(f"pid-{os.getpid()}", "w").close()
-    wait = "import os, time\\nwhile not os.path.exists('end'): time.sleep(0.1)"
+    # The child gives the sign. On Windows, one whose parent is killed while starting it would stay suspended forever.
+    sign = f"open('pid-{os.getpid()}', 'w').close()"
+    wait = sign + "\\nimport os, time\\nwhile not os.path.exists('end'): time.sleep(0.1)"
     subprocess.run([sys.executable, "-S", "-c", wait], check=True)
 
 cro.minimize(lambda p: p["n"] if p["n"] < 3 else slow(p["n"]), {"n": cro.Int(0, 4)}, workers=2,
