@@ -38,7 +38,9 @@ def repeats_of_an_unaware_search(space, setting, seed, scale=1):
 @pytest.mark.quality
 @pytest.mark.filterwarnings("ignore:rounded settings repeat")
 @pytest.mark.parametrize("lab", LABS)
-def test_it_is_not_sent_to_one_setting_again_and_again(lab, seed):
+def test_it_is_not_sent_to_one_setting_again_and_again(lab, seed, monkeypatch):
+    # As in a long run. A short one spares near repeats anyway, and would leave little for the rounding to show.
+    monkeypatch.setattr("cro_asktell.algorithms.default.near_repeats.LONG_RUN", 1)
     dimension, setting = LABS[lab]
     optimizer = cro.Optimizer({"a": dimension, "b": dimension}, seed=seed, budget=50)
     repeats = 50 - len(measure(optimizer, 50, setting))
