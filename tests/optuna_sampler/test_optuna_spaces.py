@@ -128,7 +128,7 @@ def test_a_new_parameter_joins_the_search_which_the_history_leads_at_first(optim
 def test_an_edited_range_replaces_the_old_one(optimizers, low, high, seed):
     study = new_study(seed)
     study.optimize(lambda trial: (trial.suggest_float("x", 0, 10) - 12) ** 2, n_trials=8)
-    study.optimize(lambda trial: (trial.suggest_float("x", low, high) - 12) ** 2, n_trials=22)
+    study.optimize(lambda trial: (trial.suggest_float("x", low, high) - 12) ** 2, n_trials=120)
     assert [optimizer.space["x"] for optimizer in optimizers] == [cro.Float(0, 10), cro.Float(low, high)]
     inside = [trial.params for trial in study.trials if low <= trial.params["x"] <= high]
     assert [trial.params for trial in optimizers[-1].trials] == inside

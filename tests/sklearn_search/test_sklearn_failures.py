@@ -254,8 +254,8 @@ def test_each_error_of_a_failed_batch_is_reported_even_from_a_nested_search():
 @pytest.mark.quality
 def test_a_list_of_metrics_spreads_the_search_over_their_trade_off(seed):
     options = {"scoring": SEVERAL[0], "target_metric": ["near", "far"], "refit": False, "n_iter": 40}
-    # Only the twentieth of the range from 0.2 to 0.8 is not beaten in both.
+    # Only the fifth of the range from 0.2 to 0.8 is not beaten in both.
     counts, _ = np.histogram(
-        tried(search({"x": uniform(-5, 12)}, random_state=seed, **options), "x"), bins=3, range=(0.2, 0.8)
+        tried(search({"x": uniform(-1, 3)}, random_state=seed, **options), "x"), bins=3, range=(0.2, 0.8)
     )
-    assert counts.min() >= 3
+    assert counts.min() >= 5
